@@ -1,0 +1,41 @@
+PYTHON := .venv/bin/python
+export QT_QPA_PLATFORM ?= offscreen
+
+.PHONY: setup demo test lint bench paper zip test-qgis-versions clean
+
+setup: .venv/ready
+
+.venv/ready: pyproject.toml requirements-dev.txt tools/setup.sh
+	tools/setup.sh main
+	touch $@
+
+.venv-peers/ready: pyproject.toml requirements-peers.txt .venv/ready
+	tools/setup.sh peers
+	touch $@
+
+demo: setup
+	$(PYTHON) -m tools.demo
+
+lint: setup
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+test: lint .venv-peers/ready
+	$(PYTHON) -m pytest -n 2 --dist loadfile
+
+# ONLY=solve,sites runs some of the benchmarks.
+bench: setup .venv-peers/ready
+	$(PYTHON) -m bench $(ONLY)
+
+paper: setup
+	$(PYTHON) -m tools.paper
+
+zip: setup
+	$(PYTHON) -m tools.build_zip
+
+test-qgis-versions: zip
+	tools/qgis_versions.sh
+
+clean:
+	rm -rf .venv .venv-peers build dist out

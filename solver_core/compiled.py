@@ -1,0 +1,102 @@
+"""The decorator for hot loops: compiled by numba, free of the GIL, and cached on disk."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import sys
+import tempfile
+import threading
+from functools import cache
+from pathlib import Path
+from typing import Any, Callable, TypeVar, cast
+
+import numba
+
+from .control import Control
+
+FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
+COMPILING = "Compiling the engine. This happens once after an install or an update, and can take a minute or two."
+_SIBLING_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
+
+
+def kernel(function: FunctionT) -> FunctionT:
+    # numba checks only a function's own file for changes, and would keep stale copies of what it calls. So each cache
+    # folder is named after every kernel source that can be reached from the function's.
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_folder(function.__code__.co_filename, function.__module__))
+    try:
+        return cast(FunctionT, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def warm_up(exercise: Callable[[], object], control: Control) -> None:
+    """Run `exercise`, a tiny job that calls every kernel, so that loading or compiling stays off the study's clock.
+
+    Says so when it takes long, and returns at once on cancel: the compiler cannot be interrupted, so it goes on behind.
+    """
+    key = f"{exercise.__module__}.{exercise.__qualname__}"
+    with _warming_lock:
+        if key not in _warming:
+            _warming[key] = _Warming(exercise)
+            _warming[key].start()
+    job = _warming[key]
+    if job.is_alive():
+        with numba.core.event.install_recorder("numba:compile") as compilations:
+            announced = False
+            while job.is_alive() and not control.cancel.is_set():
+                job.join(0.05)
+                if compilations.buffer and not announced:
+                    announced = True
+                    control.report(COMPILING)
+        control.restart_clock()
+    if job.error:
+        with _warming_lock:
+            _warming.pop(key, None)
+        raise job.error
+
+
+class _Warming(threading.Thread):
+    def __init__(self, exercise: Callable[[], object]) -> None:
+        super().__init__(daemon=True)
+        self._exercise = exercise
+        self.error: Exception | None = None
+
+    def run(self) -> None:
+        try:
+            self._exercise()
+        except Exception as error:
+            self.error = error
+
+
+_warming: dict[str, _Warming] = {}
+_warming_lock = threading.Lock()
+
+
+@cache
+def _cache_folder(source: str, module: str) -> Path:
+    digest = hashlib.sha256(f"{module} {numba.__version__}".encode())
+    sources = [Path(source)]
+    for path in sources:
+        text = path.read_text(encoding="utf-8")
+        digest.update(text.encode())
+        for dots, name in _SIBLING_IMPORT.findall(text):
+            other = path.parents[len(dots) - 1].joinpath(*name.split(".")).with_suffix(".py")
+            if other.exists() and other not in sources and other.name != "compiled.py":
+                sources.append(other)
+    return _cache_root() / digest.hexdigest()[:16]
+
+
+@cache
+def _cache_root() -> Path:
+    if os.environ.get("ROPF_CACHE_DIR"):
+        return Path(os.environ["ROPF_CACHE_DIR"])
+    try:
+        home = Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
+        root = Path(os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME") or home) / "ropf"
+        root.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return Path(tempfile.mkdtemp(prefix="ropf-"))
+    return root

@@ -1,0 +1,38 @@
+"""What an engine is: a problem and switch budgets in, a plan and a bound for each budget out."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Callable, Optional
+
+import numpy as np
+
+from ..control import Control
+from ..grid.problem import Plan, Problem
+from ..settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """An engine's answer for one budget. The study runs the load flow and decides the status."""
+
+    plan: Plan | None
+    bound: float  # a proven ceiling on the objective: -inf proves that no plan exists, inf proves nothing
+    seconds: float  # on the control's clock, when this budget was finished
+    believed_objective: float | None = None  # a model's own figures, where the load flow may disagree
+    believed_voltage: np.ndarray | None = None  # pu by bus, in the first case
+    notes: tuple[str, ...] = ()
+
+
+# Budgets count switch changes, ascending; None, which lifts the limit, comes last.
+Engine = Callable[[Problem, Sequence[Optional[int]], Control], list[Outcome]]
+
+
+def choose_engine(settings: Settings) -> Engine:
+    """Engines load on demand, because each has libraries that the user may lack."""
+    native = settings.engine == "native" and settings.model == "distflow"
+    module = importlib.import_module(".native.engine" if native else ".modelled", __package__)
+    engine: Engine = module.make_engine(settings)
+    return engine

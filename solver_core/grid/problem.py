@@ -1,0 +1,135 @@
+"""The optimisation problem that every engine solves, and the plan that answers it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..network.model import BASE_CASE, Generators, LoadCase, Network
+from ..settings import SOLVE_GAP, Settings
+from .build import build_grid
+from .model import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One hour. Generator g gives share × p[g] in it, with a reactive power of this case's own (none at share 0)."""
+
+    name: str
+    load: np.ndarray  # complex, by bus
+    v_set: np.ndarray  # pu, by bus; read at sources
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Generator limits. With p the output in a case: q_ratio_min p ≤ q ≤ q_ratio_max p, and p² + q² ≤ s_max²."""
+
+    bus: np.ndarray
+    p_min: np.ndarray  # on the set point, before a case's share
+    p_max: np.ndarray
+    q_min: np.ndarray  # finite
+    q_max: np.ndarray
+    s_max: np.ndarray
+    q_ratio_min: np.ndarray
+    q_ratio_max: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.bus)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Maximise generation_weight × Σ p − loss_weight × (losses in the first case), with all limits kept in every case.
+
+    The first case has a share of 1. "Holds without the generators" appears as further cases with a share of 0.
+    In each case with a share above 0, no voltage may differ by more than `max_voltage_change` from the load flow of
+    the same case with the generators off. That load flow must exist, but need not keep the limits itself.
+    """
+
+    grid: Grid
+    cases: tuple[Case, ...]
+    units: Units
+    v_min: np.ndarray  # pu, by bus, sources included
+    v_max: np.ndarray
+    meter_limit: np.ndarray  # the rating times the loading allowed
+    max_export: np.ndarray  # MW out through each source bus, its own load and generators counted; inf is none
+    max_voltage_change: float  # pu; inf is none
+    generation_weight: float
+    loss_weight: float
+    gap: float
+    workers: int
+    cutoff: float = -np.inf  # plans up to this objective are of no interest, and an engine may stop at that bound
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    closed: np.ndarray  # by branch
+    p: np.ndarray  # by generator
+    q: np.ndarray  # [case, generator]
+
+
+def build_problem(network: Network, settings: Settings, default_gap: float = SOLVE_GAP) -> Problem:
+    grid, nodes = build_grid(network), network.nodes
+
+    def tightest(own: np.ndarray, default: float, pick: np.ufunc, loosest: float) -> np.ndarray:
+        by_bus = np.full(grid.bus_count, loosest)
+        pick.at(by_bus, grid.node_bus, np.where(np.isnan(own), default, own))
+        return by_bus
+
+    export = np.inf if settings.max_export_mw is None else settings.max_export_mw
+    own_export = np.where(nodes.is_source, nodes.max_export_mw, np.inf)
+    generation_weight, loss_weight = settings.weights()
+    return Problem(
+        grid=grid,
+        cases=_cases(network, grid, settings.hold_without_generators),
+        units=_units(network.generators, grid, settings.fixed_pf),
+        v_min=tightest(nodes.v_min_pu, settings.v_min, np.maximum, 0.0),
+        v_max=tightest(nodes.v_max_pu, settings.v_max, np.minimum, np.inf),
+        meter_limit=grid.meter_rating * settings.max_loading / 100,
+        max_export=tightest(own_export, export, np.minimum, np.inf),
+        max_voltage_change=np.inf if settings.max_voltage_change is None else settings.max_voltage_change / 100,
+        generation_weight=generation_weight,
+        loss_weight=loss_weight,
+        gap=default_gap if settings.gap is None else settings.gap,
+        workers=settings.worker_count(),
+    )
+
+
+def generators_off(case: Case) -> Case:
+    return Case(f"{case.name}, generators off", case.load, case.v_set, 0.0)
+
+
+def _cases(network: Network, grid: Grid, hold_without_generators: bool) -> tuple[Case, ...]:
+    nodes, cases = network.nodes, []
+    for hour in (LoadCase(BASE_CASE, nodes.p_mw, nodes.q_mvar, nodes.v_set_pu), *network.load_cases):
+        load, v_set = np.zeros(grid.bus_count, complex), np.ones(grid.bus_count)
+        np.add.at(load, grid.node_bus, hour.p_mw + 1j * hour.q_mvar)
+        v_set[grid.node_bus[nodes.is_source]] = hour.v_set_pu[nodes.is_source]
+        cases.append(Case(hour.name, load, v_set, float(hour.generation_share)))
+    if hold_without_generators:
+        cases += [generators_off(case) for case in cases if case.share > 0]
+    return tuple(cases)
+
+
+def _units(generators: Generators, grid: Grid, fixed_pf: float | None) -> Units:
+    fixed = generators.fixed_pf
+    if fixed_pf is not None:
+        fixed = np.where(np.isnan(fixed), fixed_pf, fixed)
+    widest = np.tan(np.arccos(generators.min_pf))
+    fixed_ratio = np.sign(fixed) * np.tan(np.arccos(np.abs(fixed)))
+    p_max = np.minimum(generators.p_max_mw, generators.s_max_mva)
+    q_ratio_min = np.where(np.isnan(fixed), -widest, fixed_ratio)
+    q_ratio_max = np.where(np.isnan(fixed), widest, fixed_ratio)
+    s_max = np.minimum(generators.s_max_mva, p_max * np.hypot(1, np.maximum(-q_ratio_min, q_ratio_max)))
+    return Units(
+        bus=grid.node_bus[generators.node],
+        p_min=np.array(generators.p_min_mw),
+        p_max=p_max,
+        q_min=np.maximum(generators.q_min_mvar, -s_max),
+        q_max=np.minimum(generators.q_max_mvar, s_max),
+        s_max=s_max,
+        q_ratio_min=q_ratio_min,
+        q_ratio_max=q_ratio_max,
+    )

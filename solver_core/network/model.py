@@ -1,0 +1,147 @@
+"""The checked network, in the planner's units. Powers are three-phase totals and voltages are line to line.
+
+Tables are columns of equal length. They are immutable: derive a variant with `dataclasses.replace`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..errors import Finding, InputError
+
+BASE_CASE = "base"
+TableT = TypeVar("TableT", bound="Table")
+
+
+def _column(dtype: type, default: Any = None) -> Any:
+    """A column; one with a default may be left out, and any may be given as a single value."""
+    return field(default=default, metadata={"dtype": dtype})
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    id: np.ndarray = _column(object, ())
+
+    def __post_init__(self) -> None:
+        for column in fields(self):
+            value, dtype = getattr(self, column.name), column.metadata["dtype"]
+            if value is None and dtype is not object and len(self.id):
+                raise TypeError(f"{type(self).__name__} needs the column {column.name}")
+            array = np.empty(len(self.id), dtype)
+            if len(array):
+                array[:] = value
+            array.flags.writeable = False
+            object.__setattr__(self, column.name, array)
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        """The row of each id."""
+        return {name: row for row, name in enumerate(self.id)}
+
+    def rows(self, ids: Sequence[str]) -> np.ndarray:
+        """The rows of ids that a user gave."""
+        unknown = [str(name) for name in ids if str(name) not in self.position]
+        if unknown:
+            raise InputError(f"The network's {type(self).__name__.lower()} have no id {', '.join(unknown[:10])}.")
+        return np.array([self.position[str(name)] for name in ids], np.int64)
+
+    def take(self: TableT, rows: np.ndarray | Sequence[int]) -> TableT:
+        return replace(self, **{column.name: getattr(self, column.name)[rows] for column in fields(self)})
+
+    def extended(self: TableT, more: TableT) -> TableT:
+        names = [column.name for column in fields(self)]
+        return replace(self, **{name: np.concatenate([getattr(self, name), getattr(more, name)]) for name in names})
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes(Table):
+    kv: np.ndarray = _column(float)
+    p_mw: np.ndarray = _column(float, 0.0)  # net load; negative is existing generation
+    q_mvar: np.ndarray = _column(float, 0.0)
+    is_source: np.ndarray = _column(bool, False)
+    v_set_pu: np.ndarray = _column(float, 1.0)  # sources only
+    v_min_pu: np.ndarray = _column(float, math.nan)  # NaN takes the study's limit
+    v_max_pu: np.ndarray = _column(float, math.nan)
+    shunt_mw: np.ndarray = _column(float, 0.0)  # drawn at 1 pu
+    shunt_mvar: np.ndarray = _column(float, 0.0)  # drawn at 1 pu, so a capacitor is negative
+    max_export_mw: np.ndarray = _column(float, math.nan)  # sources only; NaN takes the study's limit
+    x: np.ndarray = _column(float, math.nan)  # in the network's CRS
+    y: np.ndarray = _column(float, math.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Lines(Table):
+    """Lines, switches and transformers: an ideal transformer at the from end, then a symmetric pi section.
+
+    Ohms, siemens and amperes refer to the lower of the two nodes' voltage levels.
+    """
+
+    from_node: np.ndarray = _column(np.int64)  # rows of the node table
+    to_node: np.ndarray = _column(np.int64)
+    r_ohm: np.ndarray = _column(float)
+    x_ohm: np.ndarray = _column(float)
+    rating_a: np.ndarray = _column(float, math.inf)  # holds at both ends; inf is unrated
+    closed: np.ndarray = _column(bool, True)
+    switchable: np.ndarray = _column(bool, True)  # False locks the line as it is
+    ratio: np.ndarray = _column(float, 1.0)  # off-nominal: at no load, to-voltage = from-voltage / ratio, in pu
+    g_us: np.ndarray = _column(float, 0.0)  # shunt conductance of the whole line (no-load losses)
+    b_us: np.ndarray = _column(float, 0.0)  # shunt susceptance of the whole line; charging is positive
+    open_at: np.ndarray = _column(object, "to")  # "from", "to" or "both"; an end that is not open keeps it energised
+    switch_id: np.ndarray = _column(object, None)  # the user's name for the switch, where it is not the line's id
+    wkb: np.ndarray = _column(object, None)  # geometry in the network's CRS; None is straight between the nodes
+    layer: np.ndarray = _column(object, None)  # the layer and feature that this line came from
+    feature: np.ndarray = _column(object, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(Table):
+    """The new generators, whose set points a study chooses."""
+
+    node: np.ndarray = _column(np.int64)  # rows of the node table
+    s_max_mva: np.ndarray = _column(float)
+    p_max_mw: np.ndarray = _column(float)
+    min_pf: np.ndarray = _column(float, 0.9)
+    p_min_mw: np.ndarray = _column(float, 0.0)
+    q_min_mvar: np.ndarray = _column(float, -math.inf)
+    q_max_mvar: np.ndarray = _column(float, math.inf)
+    fixed_pf: np.ndarray = _column(float, math.nan)  # overrides min_pf; negative absorbs reactive power
+
+
+@dataclass(frozen=True, eq=False)
+class LoadCase:
+    """A further hour in which the same switching must hold. Arrays follow the node table."""
+
+    name: str
+    p_mw: np.ndarray
+    q_mvar: np.ndarray
+    v_set_pu: np.ndarray
+    generation_share: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A network with its new generators and load cases. `read_case` makes one."""
+
+    nodes: Nodes
+    lines: Lines
+    generators: Generators = field(default_factory=Generators)
+    load_cases: tuple[LoadCase, ...] = ()  # beside the node table's own, which is named BASE_CASE
+    name: str = ""
+    crs: str | None = None  # an authority id or WKT; None when the coordinates are schematic or missing
+    findings: tuple[Finding, ...] = ()  # warnings and notes from reading, repeated in every result
+
+    def switched(self, opened: Sequence[str], closed: Sequence[str]) -> Network:
+        """The same network with these lines opened and closed."""
+        state = self.lines.closed.copy()
+        state[self.lines.rows(opened)] = False
+        state[self.lines.rows(closed)] = True
+        return replace(self, lines=replace(self.lines, closed=state))

@@ -1,0 +1,139 @@
+"""The radial load flow: a backward and forward sweep of currents."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compiled import kernel
+from ..grid.model import Grid
+
+TOLERANCE_PU = 1e-11
+MOST_SWEEPS = 600
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """A radial state."""
+
+    closed: np.ndarray
+    order: np.ndarray  # buses, each after its parent; the sources come first
+    parent: np.ndarray  # by bus; -1 at sources
+    feed: np.ndarray  # the branch to each bus's parent; -1 at sources
+    shunt: np.ndarray  # by bus: its own, and those of its branches in this state
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    voltage: np.ndarray  # complex, by bus
+    series_current: np.ndarray  # complex, by branch, from its from side; 0 when open
+    supply: np.ndarray  # complex power, by bus; at a source, what it takes from the grid above
+    losses: float
+
+
+def radial_tree(grid: Grid, closed: np.ndarray) -> Tree | None:
+    """None unless every bus is supplied along exactly one path."""
+    closed = np.array(closed, bool)
+    order, parent, feed = _walk(np.array(grid.is_source), np.array(grid.from_bus), np.array(grid.to_bus), closed)
+    if len(order) != grid.bus_count or closed.sum() != grid.bus_count - grid.is_source.sum():
+        return None
+    shunt = grid.bus_shunt.copy()
+    at_ends = np.where(closed[:, None], grid.closed_shunt, grid.open_shunt)
+    np.add.at(shunt, grid.from_bus, at_ends[:, 0])
+    np.add.at(shunt, grid.to_bus, at_ends[:, 1])
+    return Tree(closed, order, parent, feed, shunt)
+
+
+def load_flow(grid: Grid, tree: Tree, demand: np.ndarray, v_set: np.ndarray) -> Flow | None:
+    """The flow under each bus's net complex `demand`, or None unless the sweep converges."""
+    voltage, drawn = np.array(v_set, complex), np.zeros(grid.bus_count, complex)
+    current = np.zeros(grid.branch_count, complex)
+    branches = np.array(grid.from_bus), np.array(grid.z), np.array(grid.ratio)
+    if not sweep(tree.order, tree.parent, tree.feed, *branches, tree.shunt, demand + 0j, voltage, drawn, current):
+        return None
+    losses = grid.z.real @ np.abs(current) ** 2 + (tree.shunt - grid.bus_shunt).real @ np.abs(voltage) ** 2
+    return Flow(voltage, current, voltage * np.conj(drawn), float(losses))
+
+
+def meter_currents(grid: Grid, tree: Tree, flow: Flow) -> np.ndarray:
+    branch = grid.meter_branch
+    behind_tap = flow.voltage[grid.from_bus[branch]] / grid.ratio[branch]
+    return np.abs(grid.meter_v * behind_tap + grid.meter_i * flow.series_current[branch]) * tree.closed[branch]
+
+
+@kernel
+def _walk(
+    is_source: np.ndarray, from_bus: np.ndarray, to_bus: np.ndarray, closed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    bus_count = len(is_source)
+    first_end, next_end = np.full(bus_count, -1), np.full(2 * len(closed), -1)
+    for branch in range(len(closed) - 1, -1, -1):
+        if closed[branch]:
+            next_end[2 * branch], first_end[from_bus[branch]] = first_end[from_bus[branch]], 2 * branch
+            next_end[2 * branch + 1], first_end[to_bus[branch]] = first_end[to_bus[branch]], 2 * branch + 1
+    order, parent, feed = np.full(bus_count, -1), np.full(bus_count, -1), np.full(bus_count, -1)
+    count = 0
+    for bus in range(bus_count):
+        if is_source[bus]:
+            order[count] = bus
+            count += 1
+    done = 0
+    while done < count:
+        end = first_end[order[done]]
+        while end >= 0:
+            other = from_bus[end // 2] if end % 2 else to_bus[end // 2]
+            if parent[other] < 0 and not is_source[other]:
+                parent[other], feed[other], order[count] = order[done], end // 2, other
+                count += 1
+            end = next_end[end]
+        done += 1
+    return order[:count], parent, feed
+
+
+@kernel
+def sweep(
+    order: np.ndarray,
+    parent: np.ndarray,
+    feed: np.ndarray,
+    from_bus: np.ndarray,
+    z: np.ndarray,
+    ratio: np.ndarray,
+    shunt: np.ndarray,
+    demand: np.ndarray,
+    voltage: np.ndarray,
+    drawn: np.ndarray,
+    current: np.ndarray,
+) -> bool:
+    """Fills `voltage` (given at the sources), `drawn` (by bus, with its subtree) and the series `current`."""
+    for bus in order:
+        if parent[bus] >= 0:
+            tap = ratio[feed[bus]]
+            voltage[bus] = voltage[parent[bus]] * (tap if from_bus[feed[bus]] == bus else 1 / tap)
+    for _ in range(MOST_SWEEPS):
+        for bus in order:
+            v = voltage[bus]
+            drawn[bus] = (demand[bus] * (1 / (v.real**2 + v.imag**2)) + shunt[bus]).conjugate() * v
+        for place in range(len(order) - 1, -1, -1):
+            bus = order[place]
+            if parent[bus] >= 0:
+                tap = ratio[feed[bus]]
+                drawn[parent[bus]] += drawn[bus] * (tap if from_bus[feed[bus]] == bus else 1 / tap)
+        settled = True
+        for bus in order:
+            if parent[bus] < 0:
+                continue
+            branch = feed[bus]
+            if from_bus[branch] == bus:
+                current[branch] = -ratio[branch] * drawn[bus]
+                new = ratio[branch] * (voltage[parent[bus]] + z[branch] * current[branch])
+            else:
+                current[branch] = drawn[bus]
+                new = voltage[parent[bus]] * (1 / ratio[branch]) - z[branch] * current[branch]
+            step = new - voltage[bus]
+            if not step.real**2 + step.imag**2 < TOLERANCE_PU**2:  # NaN is unsettled too
+                settled = False
+            voltage[bus] = new
+        if settled:
+            return True
+    return False
