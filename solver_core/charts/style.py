@@ -1,0 +1,56 @@
+"""The look that all charts share. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+BLUE, VERMILION, YELLOW, GREEN, PURPLE, SKY, ORANGE = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#F0E442",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#E69F00",
+)
+LINE_COLOURS = (BLUE, VERMILION, ORANGE, GREEN, PURPLE, SKY)  # yellow is too faint for a thin line
+INK, GREY, FAINT = "#222222", "#777777", "#E3E3E3"
+
+
+def literal(text: object) -> str:
+    """Users' text for any title, label or legend, shown as typed and never read as mathematics."""
+    # A legend drops a label that starts with an underscore, so a zero-width space goes before it.
+    shown = str(text).replace("$", r"\$")
+    return "\u200b" + shown if shown.startswith("_") else shown
+
+
+def new_figure(width: float = 7.0, height: float = 4.2) -> Figure:
+    """A white figure, sized in inches, that lays itself out."""
+    return Figure(figsize=(width, height), dpi=100, facecolor="white", layout="constrained")
+
+
+def new_chart(title: str, x_label: str, y_label: str, *, width: float = 7.0, height: float = 4.2) -> tuple[Figure, Any]:
+    """A figure with one pair of styled axes."""
+    figure = new_figure(width, height)
+    return figure, style_axes(figure.add_subplot(), title, x_label, y_label)
+
+
+def style_axes(axes: Any, title: str, x_label: str, y_label: str) -> Any:
+    axes.set_title(literal(title), loc="left", color=INK, fontsize=11, fontweight="bold")
+    axes.set_xlabel(literal(x_label), color=INK)
+    axes.set_ylabel(literal(y_label), color=INK)
+    axes.set_prop_cycle(color=LINE_COLOURS)
+    axes.set_axisbelow(True)
+    axes.grid(color=FAINT, linewidth=0.8)
+    axes.tick_params(color=GREY, labelcolor=INK)
+    for side, spine in axes.spines.items():
+        spine.set_visible(side in ("left", "bottom"))
+        spine.set_color(GREY)
+    return axes
+
+
+def say_empty(axes: Any, message: str) -> None:
+    """Explain a chart that has nothing to show."""
+    axes.text(0.5, 0.5, literal(message), transform=axes.transAxes, ha="center", va="center", color=GREY)
