@@ -79,6 +79,8 @@ def finished_installs() -> list[Path]:
 
 
 def activate() -> None:
-    """Make the installed libraries importable. They come last, so whatever QGIS brings keeps its place."""
-    sys.path.extend(str(folder) for folder in finished_installs() if str(folder) not in sys.path)
+    """Make the installed libraries importable. The installer sees to it that none of them hides one of QGIS's."""
+    for folder in map(str, finished_installs()):
+        if folder not in sys.path:
+            sys.path.insert(0, folder)
     importlib.invalidate_caches()
