@@ -1,0 +1,198 @@
+"""Shrinks a problem by the buses and branches that make no electrical difference.
+
+GIS data has a segment for every span between poles, and most poles carry nothing. Four rules remove them:
+
+- A closed, locked, unrated branch without impedance joins two buses into one.
+- An open branch that draws nothing and can never close is dropped.
+- A dead end with nothing on it carries no current, so it is dropped, and its voltage limits pass to its parent.
+- Two branches through an empty bus carry one current, so they become one, with the tighter rating. Wherever such a
+  chain is opened, it carries nothing, so one of its switches stands for all, and moving its open point gains nothing.
+
+Only the last rule loses anything: the voltage limits of the bus in the middle. So the merged problem is a relaxation,
+and its bounds hold for the full one. Audit its plans on the full problem, and `keep` any bus that breaks a limit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from .model import Grid
+from .problem import Plan, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Merged:
+    """A smaller problem, with the way back. Its grid's `node_bus` and `line_branch` are -1 for what was dropped."""
+
+    problem: Problem
+    bus: np.ndarray  # by full bus: the merged bus, or -1
+    branch: np.ndarray  # by full branch: the merged branch that it is part of, or -1
+    switch: np.ndarray  # by merged branch: the full branch that is operated when it changes state
+    full_closed: np.ndarray
+
+    def expand(self, plan: Plan) -> Plan:
+        """The same plan on the full problem, with as many switch changes."""
+        closed = self.full_closed.copy()
+        closed[self.switch] = plan.closed
+        return replace(plan, closed=closed)
+
+
+def merge_segments(problem: Problem, keep: Iterable[int] = ()) -> Merged:
+    """Merge a problem whose present state is radial. The buses in `keep` stay, with their limits."""
+    grid = problem.grid
+    plain = (grid.ratio == 1) & ~grid.closed_shunt.any(axis=1) & ~grid.open_shunt.any(axis=1)
+    plain[grid.meter_branch[grid.meter_v != 0]] = False
+    with np.errstate(divide="ignore"):
+        meter_current = problem.meter_limit / np.abs(grid.meter_i)
+    most_current = _gathered(np.minimum, grid.meter_branch, meter_current, grid.branch_count, np.inf)
+    joins = plain & grid.closed & ~grid.switchable & (grid.z == 0) & np.isinf(most_current)
+    edges = coo_matrix((np.ones(joins.sum()), (grid.from_bus[joins], grid.to_bus[joins])), (grid.bus_count,) * 2)
+    group_count, group = connected_components(edges, directed=False)
+
+    in_use = grid.is_source | (grid.bus_shunt != 0)
+    for case in problem.cases:
+        in_use |= case.load != 0
+    in_use[problem.units.bus] = True
+    in_use[np.fromiter(keep, np.int64)] = True
+    graph = _Graph(problem, group, group_count, plain, ~joins)
+    graph.shrink(np.bincount(group[in_use], minlength=group_count) == 0)
+
+    stays, branch_stays = np.array(graph.bus_stays), np.array(graph.branch_stays, bool)
+    group_bus = np.where(stays, np.cumsum(stays) - 1, -1)
+    branch = np.where(branch_stays, np.cumsum(branch_stays) - 1, -1)
+    for absorbed, into in reversed(graph.absorbed):
+        branch[absorbed] = branch[into]
+    bus, bus_count = group_bus[group], int(stays.sum())
+    switch = np.array(graph.switch, np.int64)[branch_stays]
+    ends = group_bus[np.array(graph.ends, np.int64).reshape(-1, 2)[branch_stays]]
+    meters = _deciding_meters(grid, branch, plain, meter_current)
+
+    def summed(values: np.ndarray) -> np.ndarray:
+        return _gathered(np.add, bus[bus >= 0], values[bus >= 0], bus_count, 0)
+
+    def at_sources(values: np.ndarray, otherwise: float) -> np.ndarray:
+        by_bus = np.full(bus_count, otherwise)
+        by_bus[bus[grid.is_source]] = values[grid.is_source]
+        return by_bus
+
+    merged_grid = Grid(
+        is_source=at_sources(grid.is_source, False),
+        bus_shunt=summed(grid.bus_shunt),
+        from_bus=ends[:, 0].copy(),
+        to_bus=ends[:, 1].copy(),
+        z=np.array(graph.z, complex)[branch_stays],
+        ratio=grid.ratio[branch_stays],
+        closed=grid.closed[switch],
+        switchable=grid.switchable[switch] & (ends[:, 0] != ends[:, 1]),
+        closed_shunt=grid.closed_shunt[branch_stays],
+        open_shunt=grid.open_shunt[branch_stays],
+        meter_branch=branch[grid.meter_branch[meters]],
+        meter_v=grid.meter_v[meters],
+        meter_i=grid.meter_i[meters],
+        meter_rating=grid.meter_rating[meters],
+        meter_line=grid.meter_line[meters],
+        node_bus=bus[grid.node_bus],
+        line_branch=np.append(branch, -1)[grid.line_branch],
+    )
+    smaller = replace(
+        problem,
+        grid=merged_grid,
+        cases=tuple(replace(case, load=summed(case.load), v_set=at_sources(case.v_set, 1.0)) for case in problem.cases),
+        units=replace(problem.units, bus=bus[problem.units.bus]),
+        v_min=np.array(graph.v_min)[stays],
+        v_max=np.array(graph.v_max)[stays],
+        meter_limit=problem.meter_limit[meters],
+        max_export=at_sources(problem.max_export, np.inf),
+    )
+    return Merged(smaller, bus, branch, switch, np.array(grid.closed))
+
+
+def _gathered(combine: np.ufunc, into: np.ndarray, values: np.ndarray, count: int, start: float) -> np.ndarray:
+    gathered = np.full(count, start, values.dtype)
+    combine.at(gathered, into, values)
+    return gathered
+
+
+def _deciding_meters(grid: Grid, branch: np.ndarray, plain: np.ndarray, meter_current: np.ndarray) -> np.ndarray:
+    """The tightest meter of each plain merged branch, and all meters of the others, in the order of their branches."""
+    owner = branch[grid.meter_branch]
+    order = np.lexsort((np.where(plain[grid.meter_branch], meter_current, 0), owner))
+    order = order[owner[order] >= 0]
+    is_first = np.diff(owner[order], prepend=-1) > 0
+    return order[is_first | ~plain[grid.meter_branch[order]]]
+
+
+class _Graph:
+    """The buses, after joining, and their branches, in lists that the rules edit one bus at a time."""
+
+    def __init__(self, problem: Problem, group: np.ndarray, count: int, plain: np.ndarray, stays: np.ndarray) -> None:
+        grid = problem.grid
+        ends = np.stack([group[grid.from_bus], group[grid.to_bus]], axis=1)
+        never_closes = ~grid.closed & (~grid.switchable | (ends[:, 0] == ends[:, 1]))
+        self.branch_stays: list[bool] = (stays & ~(never_closes & ~grid.open_shunt.any(axis=1))).tolist()
+        self.bus_stays = [True] * count
+        self.ends: list[list[int]] = ends.tolist()
+        self.z: list[complex] = grid.z.tolist()
+        self.plain: list[bool] = plain.tolist()
+        self.switch = list(range(grid.branch_count))
+        self.closed: list[bool] = grid.closed.tolist()  # these two are read through `switch`
+        self.switchable: list[bool] = grid.switchable.tolist()
+        self.v_min: list[float] = _gathered(np.maximum, group, problem.v_min, count, 0).tolist()
+        self.v_max: list[float] = _gathered(np.minimum, group, problem.v_max, count, np.inf).tolist()
+        self.absorbed: list[tuple[int, int]] = []
+        self.branches_at: list[set[int]] = [set() for _ in range(count)]
+        for branch in np.flatnonzero(self.branch_stays).tolist():
+            for bus in self.ends[branch]:
+                self.branches_at[bus].add(branch)
+
+    def shrink(self, is_empty: np.ndarray) -> None:
+        waiting = np.flatnonzero(is_empty).tolist()
+        while waiting:
+            bus = waiting.pop()
+            branches = self.branches_at[bus]
+            if not is_empty[bus] or len(branches) > 2 or not all(self.plain[branch] for branch in branches):
+                continue
+            if len(branches) == 1:
+                waiting += self._drop_dead_end(bus, *branches)
+            elif branches:
+                waiting += self._join_in_series(bus, *sorted(branches))
+
+    def _far_end(self, branch: int, bus: int) -> int:
+        return sum(self.ends[branch]) - bus
+
+    def _drop(self, branch: int) -> None:
+        self.branch_stays[branch] = False
+        for bus in self.ends[branch]:
+            self.branches_at[bus].discard(branch)
+
+    def _drop_dead_end(self, bus: int, branch: int) -> list[int]:
+        parent = self._far_end(branch, bus)
+        self.v_min[parent] = max(self.v_min[parent], self.v_min[bus])
+        self.v_max[parent] = min(self.v_max[parent], self.v_max[bus])
+        self._drop(branch)
+        self.bus_stays[bus] = False
+        return [parent]
+
+    def _join_in_series(self, bus: int, first: int, second: int) -> list[int]:
+        start, end = self._far_end(first, bus), self._far_end(second, bus)
+        if any(self.v_min[bus] > self.v_min[other] or self.v_max[bus] < self.v_max[other] for other in (start, end)):
+            return []  # a limit of its own is likely to bind
+        self._drop(second)
+        self.absorbed.append((second, first))
+        self.bus_stays[bus] = False
+        self.branches_at[bus].clear()
+        self.branches_at[end].add(first)
+        self.ends[first] = [start, end]
+        self.z[first] += self.z[second]
+        self.switch[first] = min(
+            self.switch[first], self.switch[second], key=lambda one: (self.closed[one], not self.switchable[one], one)
+        )
+        if start == end:  # a ring of empty buses, which is open somewhere
+            self._drop(first)
+            return [start]
+        return []
