@@ -1,0 +1,213 @@
+"""What the dock's pages share: the settings, the network, the latest results and the one background job."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
+from typing import TYPE_CHECKING, Any, Callable, Generic, TypeVar
+
+from qgis.core import QgsProject
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from solver_core.control import Progress, ProgressCallback
+from solver_core.errors import InputError, RopfError
+from solver_core.results import SolveResult
+from solver_core.settings import Settings
+from solver_core.site_results import SitesResult
+
+from ..common import tr
+from ..install import libraries
+from ..project_settings import read_setting, write_setting
+from ..worker import Job, as_ropf_error
+from .map_view import MapView
+from .messages import show_message
+from .runner import Runner
+
+if TYPE_CHECKING:
+    from solver_core.network.model import Network
+
+ResultT = TypeVar("ResultT")
+Transform = Callable[["Network"], "Network"]
+Study = Callable[["Network", ProgressCallback, threading.Event], Any]
+DEFAULT_BUDGETS = (0, 2, 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Studied(Generic[ResultT]):
+    """A result with the network that it was computed for."""
+
+    network: Network
+    result: ResultT
+
+
+class Context(QObject):
+    settings_changed = pyqtSignal()  # the Settings or the budgets
+    network_changed = pyqtSignal()  # emitted by whoever changes the layers, their mapping or the scenario
+    project_changed = pyqtSignal()  # another project is open, or none: read stored settings again, drop results
+    solved_changed = pyqtSignal()
+    sites_changed = pyqtSignal()
+    page_requested = pyqtSignal(str)
+
+    def __init__(self, iface: Any) -> None:
+        super().__init__()
+        self.iface = iface
+        self.project = QgsProject.instance()
+        self.map = MapView(iface, self)
+        self.runner = Runner(self)
+        self.runner.failed.connect(self.show_error)
+        self.solved: Studied[SolveResult] | None = None
+        self.sites: Studied[SitesResult] | None = None
+        self.studies: dict[str, Studied[Any]] = {}  # the latest result of each further study, for the report
+        # Called on the main thread as a study starts; what it returns is called on the worker.
+        self.scenario_hook: Callable[[], Transform | None] = lambda: None
+        self._settings = Settings()
+        self._budgets: list[int | None] = list(DEFAULT_BUDGETS)
+        self._load_settings()
+        self.project.cleared.connect(self._on_project)
+        self.project.readProject.connect(self._on_project)
+
+    def unload(self) -> None:
+        self.project.cleared.disconnect(self._on_project)
+        self.project.readProject.disconnect(self._on_project)
+        self.runner.shut_down()
+        self.map.clear()
+
+    def read(self, key: str, default: Any = None) -> Any:
+        """A value that `write` saved in the project."""
+        with self.reporting_errors():
+            return read_setting(self.project, key, default)
+        return default
+
+    def write(self, key: str, value: Any) -> None:
+        with self.reporting_errors():
+            write_setting(self.project, key, value)
+
+    def settings(self) -> Settings:
+        return self._settings
+
+    def set_settings(self, settings: Settings) -> None:
+        if settings != self._settings:
+            self._settings = settings
+            self.write("study", asdict(settings))
+            self.settings_changed.emit()
+
+    def budgets(self) -> list[int | None]:
+        """The values of K to solve for, ascending; None is any, and comes last."""
+        return list(self._budgets)
+
+    def set_budgets(self, budgets: Sequence[int | None]) -> None:
+        if list(budgets) != self._budgets:
+            self._budgets = list(budgets)
+            self.write("k", self._budgets)
+            self.settings_changed.emit()
+
+    def has_network(self) -> bool:
+        """Whether the project says which layers are the network."""
+        from ..layers.read import stored_profile
+
+        with self.reporting_errors():
+            return stored_profile(self.project) is not None
+        return False
+
+    def open_example(self) -> None:
+        """Add the example's layers, and make them the network."""
+        from ..example import open_example
+
+        with self.reporting_errors():
+            open_example(self)
+
+    def network_source(self, *, scenario: bool = True) -> Callable[[], Network]:
+        """Copy the layers now. The function returned builds the Network, and is safe on the worker."""
+        from ..layers.read import snapshot_project
+
+        snapshot = snapshot_project(self.project)
+        transform = self.scenario_hook() if scenario else None
+        return lambda: transform(snapshot.network()) if transform else snapshot.network()
+
+    def run(self, job: Job, on_done: Callable[[Any], object], title: str = "", *, needs_libraries: bool = True) -> bool:
+        """Call `job(progress, cancel)` on the worker, then `on_done(value)` here. Errors from either are shown."""
+        if not self._can_start(needs_libraries):
+            return False
+        self.runner.start(job, on_done, title or tr("Working"))
+        return True
+
+    def run_study(self, study: Study, on_done: Callable[[Network, Any], object], title: str = "") -> bool:
+        """Call `study(network, progress, cancel)` on the worker, then `on_done(network, result)` here."""
+        if not self._can_start(True):
+            return False
+        try:
+            source = self.network_source()
+        except Exception as error:
+            self.show_error(error)
+            self.show_page("network")
+            return False
+        reading = Progress(tr("Reading the network"))
+
+        def job(progress: ProgressCallback, cancel: threading.Event) -> tuple[Network, Any]:
+            progress(reading)
+            network = source()
+            progress(Progress(""))
+            return network, study(network, progress, cancel)
+
+        return self.run(job, lambda pair: on_done(*pair), title)
+
+    def show_plan(self, network: Network, result: SolveResult) -> None:
+        """Make this the current plan: on the Solve page, on the map and for the report."""
+        self.solved = Studied(network, result)
+        self.solved_changed.emit()
+
+    def show_sites(self, network: Network, result: SitesResult) -> None:
+        self.sites = Studied(network, result)
+        self.sites_changed.emit()
+
+    def show_page(self, key: str) -> None:
+        self.page_requested.emit(key)
+
+    def show_error(self, error: BaseException) -> None:
+        known = as_ropf_error(error)
+        show_message(self.iface, known.message, "error", known.details)
+
+    def show_message(self, text: str, level: str = "info", details: str = "") -> None:
+        """Plain text in QGIS's message bar. `level` is info, success, warning or error."""
+        show_message(self.iface, text, level, details)
+
+    @contextmanager
+    def reporting_errors(self) -> Iterator[None]:
+        """Show an error from this block in the message bar, and go on after it."""
+        try:
+            yield
+        except Exception as error:
+            self.show_error(error)
+
+    def _can_start(self, needs_libraries: bool) -> bool:
+        if self.runner.busy:
+            self.show_message(tr("A study is running. Wait for it, or cancel it."), "warning")
+            return False
+        if needs_libraries and (missing := libraries.missing()):
+            names = ", ".join(library.name for library in missing)
+            self.show_error(RopfError(tr("ROPF needs these libraries first: {}.").format(names)))
+            self.show_page("settings")
+            return False
+        return True
+
+    def _load_settings(self) -> None:
+        self._settings, self._budgets = Settings(), list(DEFAULT_BUDGETS)
+        with self.reporting_errors():
+            stored = read_setting(self.project, "study", {})
+            budgets = read_setting(self.project, "k", self._budgets)
+            try:
+                self._settings = Settings(**{f.name: stored[f.name] for f in fields(Settings) if f.name in stored})
+                self._budgets = [None if k is None else int(k) for k in budgets] or self._budgets
+            except (TypeError, ValueError) as error:
+                raise InputError(tr("The project's study settings are damaged, so the defaults apply.")) from error
+
+    def _on_project(self, *_: object) -> None:
+        self.runner.abandon()
+        self.map.clear()
+        self.solved = self.sites = None
+        self.studies.clear()
+        self._load_settings()
+        for signal in (self.settings_changed, self.solved_changed, self.sites_changed, self.project_changed):
+            signal.emit()

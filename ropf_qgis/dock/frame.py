@@ -1,0 +1,125 @@
+"""The dock: a tab for each step of the work, and one progress bar for all of them."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+from qgis.gui import QgsDockWidget
+from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtWidgets import QComboBox, QFrame, QScrollArea, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
+
+from ..common import tr
+from ..install import libraries
+from ..worker import as_ropf_error
+from .context import Context
+from .page import Page
+from .pages import PageEntry, closing_pages, main_pages, study_pages
+from .progress import ProgressStrip
+from .widgets import Banner
+
+WIDTH_IN_CHARACTERS = 62
+
+
+class Dock(QgsDockWidget):
+    def __init__(self, iface: Any) -> None:
+        super().__init__("ROPF", iface.mainWindow())
+        self.setObjectName("RopfDock")
+        self.context = Context(iface)
+        self.context.setParent(self)
+        self.pages: dict[str, Page] = {}
+        self._holders: dict[str, QScrollArea] = {}
+        self._tabs = _Tabs()
+        self._tabs.setDocumentMode(True)
+        self._tabs.tabBar().setStyleSheet("QTabBar::tab { min-width: 0; padding: 5px 6px }")
+        self._study_choice, self._study_stack, self._studies = QComboBox(), QStackedWidget(), QWidget()
+        for entry in main_pages():
+            self._tabs.addTab(self._build(entry), entry.title)
+        self._add_studies()
+        for entry in closing_pages():
+            self._tabs.addTab(self._build(entry), entry.title)
+        self.progress = ProgressStrip(self.context.runner)
+
+        content = QWidget()
+        layout = QVBoxLayout(content)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self._tabs)
+        layout.addWidget(self.progress)
+        self.setWidget(content)
+        self.context.page_requested.connect(self.show_page)
+        self.show_page("settings" if libraries.missing() else "solve" if self.context.has_network() else "network")
+
+    def show_page(self, key: str) -> None:
+        holder = self._holders[key]
+        among_studies = self._study_stack.indexOf(holder)
+        if among_studies >= 0:
+            self._study_choice.setCurrentIndex(among_studies)
+        self._tabs.setCurrentWidget(self._studies if among_studies >= 0 else holder)
+
+    def current_page(self) -> str:
+        shown = self._tabs.currentWidget()
+        shown = self._study_stack.currentWidget() if shown is self._studies else shown
+        return next(key for key, holder in self._holders.items() if holder is shown)
+
+    def start(self, key: str) -> None:
+        """Run a page's study, as its main button does."""
+        self.show_page(key)
+        with self.context.reporting_errors():
+            self.pages[key].start()
+
+    def open_example(self) -> None:
+        self.context.open_example()
+
+    def unload(self) -> None:
+        self.context.unload()
+        for page in self.pages.values():
+            page.unload()
+
+    def _add_studies(self) -> None:
+        self._study_choice.setToolTip(tr("Further studies of the same network, limits and scenario."))
+        self._study_choice.setAccessibleName(tr("Study"))
+        self._study_choice.currentIndexChanged.connect(self._study_stack.setCurrentIndex)
+        for entry in study_pages():
+            self._study_stack.addWidget(self._build(entry))
+            self._study_choice.addItem(entry.title)
+        choice = QVBoxLayout()
+        choice.setContentsMargins(8, 8, 8, 0)
+        choice.addWidget(self._study_choice)
+        layout = QVBoxLayout(self._studies)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addLayout(choice)
+        layout.addWidget(self._study_stack)
+        self._tabs.addTab(self._studies, tr("Studies"))
+
+    def _build(self, entry: PageEntry) -> QScrollArea:
+        try:
+            page = getattr(importlib.import_module(f"..{entry.module}", __package__), entry.name)(self.context)
+        except Exception as error:  # a damaged library, say: the other pages, Settings above all, must still open
+            page = BrokenPage(self.context, error)
+        self.pages[entry.key] = page
+        holder = self._holders[entry.key] = QScrollArea()
+        holder.setFrameShape(QFrame.Shape.NoFrame)
+        holder.setWidgetResizable(True)
+        holder.setWidget(page)
+        return holder
+
+
+class _Tabs(QTabWidget):
+    def sizeHint(self) -> QSize:
+        width = self.fontMetrics().averageCharWidth() * WIDTH_IN_CHARACTERS
+        return QSize(max(width, self.tabBar().sizeHint().width()), 400)
+
+
+class BrokenPage(Page):
+    def __init__(self, context: Context, error: Exception) -> None:
+        super().__init__(context)
+        self.error = as_ropf_error(error)
+        banner = Banner()
+        self.body.addWidget(banner)
+        self.body.addStretch()
+        banner.say(f"{self.error.message}\n\n{self.error.details}", "error")
+
+    def start(self) -> None:
+        raise self.error

@@ -1,0 +1,201 @@
+"""The widgets that give all pages one look. Whatever text they are given stays plain text."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from qgis.gui import QgsCollapsibleGroupBoxBasic
+from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtGui import QColor, QKeySequence, QPalette
+from qgis.PyQt.QtWidgets import (
+    QAbstractItemView,
+    QApplication,
+    QFormLayout,
+    QHeaderView,
+    QLabel,
+    QSizePolicy,
+    QTableWidget,
+    QTableWidgetItem,
+    QWidget,
+)
+
+LEVEL_COLOURS = {"info": "#0072B2", "success": "#009E73", "warning": "#E69F00", "error": "#D55E00"}
+NO_VALUE = "–"
+
+
+def plain_tooltip(text: str) -> str:
+    """Qt guesses whether a tooltip is HTML. This one shows as typed, and wraps."""
+    return f'<p style="white-space: pre-wrap">{html.escape(text)}</p>' if text else ""
+
+
+def number(value: float | None, digits: int = 2, unit: str = "", *, signed: bool = False) -> str:
+    if value is None:
+        return NO_VALUE
+    return f"{round(value, digits) + 0.0:{'+' if signed else ''}.{digits}f}{unit}"  # adding 0.0 turns -0.0 into 0.0
+
+
+class Label(QLabel):
+    """Wrapping text that hides while it is empty. A `quiet` one explains, and a `bold` one is a heading."""
+
+    def __init__(self, text: str = "", *, quiet: bool = False, bold: bool = False) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setMinimumWidth(1)  # or one long id would widen the dock
+        if quiet:
+            colour = self.palette().color(QPalette.ColorRole.WindowText)
+            self.setStyleSheet(f"QLabel {{ color: rgba({colour.red()}, {colour.green()}, {colour.blue()}, 70%) }}")
+        if bold:
+            font = self.font()
+            font.setBold(True)
+            self.setFont(font)
+        self.setText(text)
+
+    def setText(self, text: str) -> None:
+        super().setText(text)
+        if not text or self.parent() is not None:  # shown without a parent, it would open as a window
+            self.setVisible(bool(text))
+
+
+class Banner(Label):
+    """A verdict, on a tint that reads in light and dark themes alike."""
+
+    level = "info"
+
+    def say(self, text: str, level: str = "info") -> None:
+        """`level` is info, success, warning or error."""
+        self.level = level
+        colour = QColor(LEVEL_COLOURS[level])
+        tint = f"rgba({colour.red()}, {colour.green()}, {colour.blue()}, 16%)"
+        self.setStyleSheet(f"Banner {{ background: {tint}; border-left: 4px solid {colour.name()}; padding: 5px }}")
+        self.setText(text)
+
+
+class Form(QFormLayout):
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self.setVerticalSpacing(4)
+
+    def add(self, label: str, widget: Any, tooltip: str) -> Any:
+        """Add a setting with its tooltip, and return it. A check box carries its own label: pass ""."""
+        widget.setToolTip(plain_tooltip(tooltip))
+        if label:
+            self.addRow(label, widget)
+            self.labelForField(widget).setToolTip(widget.toolTip())
+            widget.setAccessibleName(label)
+            widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            widget.setMinimumWidth(90)
+        else:
+            self.addRow(widget)
+        return widget
+
+
+class Section(QgsCollapsibleGroupBoxBasic):
+    """A group that folds away, for settings that are seldom changed. Fill its `form`."""
+
+    def __init__(self, title: str, *, collapsed: bool = True) -> None:
+        super().__init__(title)
+        self.form = Form(self)
+        self.setScrollOnExpand(False)
+        self.setCollapsed(collapsed)
+
+
+class Table(QTableWidget):
+    """Read-only rows, as tall as they need up to `most_rows`, and hidden while there are none."""
+
+    row_chosen = pyqtSignal(int)  # by mouse or keyboard
+
+    def __init__(self, headers: Sequence[str], *, most_rows: int = 8, stretch: int = -1) -> None:
+        """The column `stretch` takes the spare width."""
+        super().__init__(0, len(headers))
+        self._most_rows, self._stretch = most_rows, stretch
+        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.setTabKeyNavigation(False)
+        self.setShowGrid(False)
+        self.setWordWrap(False)
+        self.setAlternatingRowColors(True)
+        self.verticalHeader().hide()
+        self.verticalHeader().setMinimumSectionSize(1)
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self.horizontalHeader().setHighlightSections(False)
+        self.horizontalHeader().setResizeContentsPrecision(100)
+        self.set_headers(headers)
+        self.cellClicked.connect(self._choose)
+        self.horizontalScrollBar().rangeChanged.connect(self._fit_height)
+        self.hide()
+
+    def set_headers(self, headers: Sequence[str]) -> None:
+        self.setColumnCount(len(headers))
+        self.setHorizontalHeaderLabels(list(headers))
+        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        if headers:
+            self.horizontalHeader().setSectionResizeMode(self._stretch % len(headers), QHeaderView.ResizeMode.Stretch)
+
+    def set_rows(self, rows: Iterable[Sequence[object]], levels: Sequence[str | None] = ()) -> None:
+        """Cells are shown with `str`. A row with a level (warning, error, ...) is tinted."""
+        rows = list(rows)
+        self.setRowCount(0)
+        self.setRowCount(len(rows))
+        for row, cells in enumerate(rows):
+            level = levels[row] if row < len(levels) else None
+            for column, cell in enumerate(cells):
+                self.setItem(row, column, _cell(NO_VALUE if cell is None else str(cell), level))
+        self._fit_height()
+        if not rows or self.parent() is not None:
+            self.setVisible(bool(rows))
+
+    def texts(self) -> list[list[str]]:
+        columns = range(self.columnCount())
+        return [[self.item(row, column).text() for column in columns] for row in range(self.rowCount())]
+
+    def keyPressEvent(self, event: Any) -> None:
+        before = self.currentRow()
+        if event.matches(QKeySequence.StandardKey.Copy):
+            headers = [self.horizontalHeaderItem(column).text() for column in range(self.columnCount())]
+            rows = ("\t".join(map(_for_spreadsheet, row)) for row in (headers, *self.texts()))
+            QApplication.clipboard().setText("\n".join(rows))
+            return
+        super().keyPressEvent(event)
+        confirmed = event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter, Qt.Key.Key_Space)
+        if self.currentRow() >= 0 and (confirmed or self.currentRow() != before):
+            self._choose(self.currentRow())
+
+    def _choose(self, row: int, *_: int) -> None:
+        self.row_chosen.emit(row)
+
+    def _fit_height(self, *_: int) -> None:
+        rows = min(self.rowCount(), self._most_rows) * self.verticalHeader().defaultSectionSize()
+        bar = self.horizontalScrollBar().sizeHint().height() if self.horizontalScrollBar().maximum() else 0
+        self.setFixedHeight(rows + bar + self.horizontalHeader().sizeHint().height() + 2 * self.frameWidth())
+
+
+def _cell(text: str, level: str | None) -> QTableWidgetItem:
+    item = QTableWidgetItem(text)
+    item.setToolTip(plain_tooltip(text))
+    if _is_quantity(text):
+        item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+    if level:
+        tint = QColor(LEVEL_COLOURS[level])
+        tint.setAlpha(60)
+        item.setBackground(tint)
+    return item
+
+
+def _is_quantity(text: str) -> bool:
+    """A whole number may be an id, and stays on the left with the other ids."""
+    return text == NO_VALUE or (_is_number(text) and not text.isdigit())
+
+
+def _is_number(text: str) -> bool:
+    return text.lstrip("+-").rstrip("%").replace(".", "", 1).isdigit()
+
+
+def _for_spreadsheet(text: str) -> str:
+    text = " ".join(text.split())
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) and not _is_number(text) else text

@@ -1,0 +1,1 @@
+"""Results as styled layers. Nothing here needs the QGIS window."""

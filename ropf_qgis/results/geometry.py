@@ -1,0 +1,50 @@
+"""Where a network's nodes and lines lie on the map."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsLineString, QgsPointXY, QgsRectangle
+
+if TYPE_CHECKING:
+    from solver_core.network.model import Network
+
+
+class Places:
+    """Geometries by id. A network without coordinates gets a schematic layout, and no CRS."""
+
+    def __init__(self, network: Network) -> None:
+        from solver_core.network.schematic import with_coordinates
+
+        self.network = with_coordinates(network)
+        self.crs = QgsCoordinateReferenceSystem(self.network.crs or "")
+        self._x, self._y = self.network.nodes.x.tolist(), self.network.nodes.y.tolist()
+
+    def node(self, node_id: str) -> QgsGeometry:
+        row = self.network.nodes.position[node_id]
+        return QgsGeometry.fromPointXY(QgsPointXY(self._x[row], self._y[row]))
+
+    def line(self, line_id: str) -> QgsGeometry:
+        lines = self.network.lines
+        row = lines.position[line_id]
+        if lines.wkb[row] is not None:
+            shape = QgsGeometry()
+            shape.fromWkb(bytes(lines.wkb[row]))
+            if shape.length() > 0:  # a switch or a transformer may come from a point
+                return shape
+        ends = lines.from_node[row], lines.to_node[row]
+        return QgsGeometry(QgsLineString([self._x[end] for end in ends], [self._y[end] for end in ends]))
+
+    def middle(self, line_id: str) -> QgsGeometry:
+        """The point halfway along a line."""
+        shape = self.line(line_id)
+        return shape.interpolate(shape.length() / 2) if shape.length() > 0 else QgsGeometry(shape.vertexAt(0))
+
+    def extent(self) -> QgsRectangle:
+        return QgsRectangle(min(self._x), min(self._y), max(self._x), max(self._y))
+
+
+@lru_cache(maxsize=2)
+def places_of(network: Network) -> Places:
+    return Places(network)

@@ -1,0 +1,159 @@
+"""Groups of result layers. Their GeoPackage is an attachment of the project, so it is saved and moved with it."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Callable
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsLayerTreeGroup,
+    QgsProject,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+)
+
+from solver_core.errors import RopfError
+from solver_core.formats.atomic import replacing
+
+from ..common import tr
+
+FORMAT_VERSION = 1
+GROUP_PROPERTY, LAYER_PROPERTY, VERSION_PROPERTY = "ropf/result", "ropf/result_layer", "ropf/format_version"
+_FIELD_TYPES = {str: "string(0)", float: "double", int: "integer", bool: "boolean"}
+
+
+@dataclass(frozen=True)
+class ResultLayer:
+    key: str  # the table's name
+    title: str
+    geometry: str  # "Point", "MultiLineString" or "None"
+    fields: dict[str, type]  # str, float, int or bool
+    rows: Iterable[Sequence[Any]]  # a QgsGeometry or None, then a value for each field
+    style: Callable[[QgsVectorLayer], object] | None = None
+    visible: bool = True
+
+
+def make_layers(
+    layers: Sequence[ResultLayer], crs: QgsCoordinateReferenceSystem, path: str | Path | None = None
+) -> dict[str, QgsVectorLayer]:
+    """Styled layers by key, outside any project: in memory, or in a new GeoPackage."""
+    made = {layer.key: _in_memory(layer, crs) for layer in layers}
+    if path is not None:
+        with replacing(path) as draft:
+            for index, (key, source) in enumerate(made.items()):
+                _write_table(source, draft, key, first=index == 0)
+        made = {layer.key: QgsVectorLayer(f"{path}|layername={layer.key}", layer.title, "ogr") for layer in layers}
+    for layer in layers:
+        made[layer.key].setCrs(crs)
+        made[layer.key].setCustomProperty(LAYER_PROPERTY, layer.key)
+        made[layer.key].setCustomProperty(VERSION_PROPERTY, FORMAT_VERSION)
+        if layer.style:
+            layer.style(made[layer.key])
+    return made
+
+
+def write_group(
+    project: QgsProject, key: str, title: str, layers: Sequence[ResultLayer], crs: QgsCoordinateReferenceSystem
+) -> dict[str, QgsVectorLayer]:
+    """Put `layers`, topmost first, at the top of the project, in place of the earlier group with this key."""
+    path = project.createAttachedFile("ropf_results.gpkg")
+    try:
+        made = make_layers(layers, crs, path)
+    except Exception:
+        project.removeAttachedFile(path)
+        raise
+    project.addMapLayers(list(made.values()), False)
+    remove_group(project, key)
+    group = project.layerTreeRoot().insertGroup(0, title)
+    group.setCustomProperty(GROUP_PROPERTY, key)
+    for layer in layers:
+        made[layer.key].setReadOnly(True)
+        group.addLayer(made[layer.key]).setItemVisibilityChecked(layer.visible)
+    show_only(project, key)
+    return made
+
+
+def result_groups(project: QgsProject) -> dict[str, QgsLayerTreeGroup]:
+    groups = project.layerTreeRoot().findGroups(True)
+    return {group.customProperty(GROUP_PROPERTY): group for group in groups if group.customProperty(GROUP_PROPERTY)}
+
+
+def group_layers(project: QgsProject, key: str) -> dict[str, QgsVectorLayer]:
+    """The result layers of a group by their keys, topmost first; empty when there is no such group."""
+    group = result_groups(project).get(key)
+    layers = [node.layer() for node in group.findLayers() if node.layer()] if group else []
+    return {layer.customProperty(LAYER_PROPERTY): layer for layer in layers if layer.customProperty(LAYER_PROPERTY)}
+
+
+def show_only(project: QgsProject, key: str) -> None:
+    """Results are drawn on the same lines and nodes, so only one group at a time can be read."""
+    for other, group in result_groups(project).items():
+        group.setItemVisibilityChecked(other == key)
+        group.setExpanded(other == key)
+
+
+def remove_group(project: QgsProject, key: str) -> None:
+    """Remove a group's result layers. Any that the user has put into the group stay."""
+    group = result_groups(project).get(key)
+    if group is None:
+        return
+    ours = {layer.id() for layer in group_layers(project, key).values()}
+    for node in group.findLayers():
+        if node.layerId() in ours:
+            node.parent().removeChildNode(node)
+    project.removeMapLayers(list(ours))
+    if group.findLayers():
+        group.removeCustomProperty(GROUP_PROPERTY)
+    else:
+        group.parent().removeChildNode(group)
+    drop_unused_files(project)
+
+
+def drop_unused_files(project: QgsProject) -> None:
+    used = {os.path.basename(layer.source().partition("|")[0]) for layer in project.mapLayers().values()}
+    for path in project.attachedFiles():
+        if path.endswith("ropf_results.gpkg") and os.path.basename(path) not in used:
+            project.removeAttachedFile(path)
+
+
+def _in_memory(layer: ResultLayer, crs: QgsCoordinateReferenceSystem) -> QgsVectorLayer:
+    columns = "&".join(f"field={name}:{_FIELD_TYPES[kind]}" for name, kind in layer.fields.items())
+    options = QgsVectorLayer.LayerOptions()
+    options.skipCrsValidation = True
+    made = QgsVectorLayer(f"{layer.geometry}?{columns}", layer.title, "memory", options)
+    made.setCrs(crs)
+    kinds, features = list(layer.fields.values()), []
+    for shape, *values in layer.rows:
+        feature = QgsFeature()
+        feature.setAttributes([_attribute(kind, value) for kind, value in zip(kinds, values)])
+        if shape is not None:
+            feature.setGeometry(shape)
+        features.append(feature)
+    if not made.dataProvider().addFeatures(features)[0]:
+        raise RopfError(tr("The layer '{}' could not be made: {}").format(layer.title, made.dataProvider().lastError()))
+    made.updateExtents()
+    return made
+
+
+def _attribute(kind: type, value: Any) -> Any:
+    """NumPy's numbers as Python's, which Qt can store; NaN and infinity are NULL."""
+    return None if value is None or (kind is float and not math.isfinite(value)) else kind(value)
+
+
+def _write_table(source: QgsVectorLayer, path: Path, table: str, *, first: bool) -> None:
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.layerName = "GPKG", table
+    options.layerOptions = [f"DESCRIPTION=ROPF result; format_version={FORMAT_VERSION}"]
+    if not first:
+        options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+    error, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
+        source, str(path), source.transformContext(), options
+    )
+    if error != QgsVectorFileWriter.WriterError.NoError:
+        raise RopfError(tr("The result could not be written: {}").format(message))

@@ -1,0 +1,49 @@
+"""Fixtures for tests in real QGIS."""
+
+import time
+
+import pytest
+from qgis.core import QgsProject
+from qgis.PyQt.QtCore import QCoreApplication, QEvent
+
+from ropf_qgis.dock.context import Context
+
+
+@pytest.fixture
+def project(qgis_app):
+    QgsProject.instance().clear()
+    yield QgsProject.instance()
+    QgsProject.instance().clear()
+
+
+@pytest.fixture
+def messages(qgis_iface, monkeypatch):
+    """What goes to the message bar, as (level, text, details)."""
+    shown = []
+    monkeypatch.setattr(
+        "ropf_qgis.dock.context.show_message", lambda _, text, level, details="": shown.append((level, text, details))
+    )
+    return shown
+
+
+@pytest.fixture
+def context(qgis_iface, project, messages):
+    context = Context(qgis_iface)
+    yield context
+    context.unload()
+    context.deleteLater()
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+@pytest.fixture
+def wait():
+    """wait(context) runs the event loop until the background job has been delivered."""
+
+    def until_idle(context, seconds=600):
+        deadline = time.monotonic() + seconds
+        while context.runner.busy:
+            assert time.monotonic() < deadline, "the job did not end"
+            QCoreApplication.processEvents()
+            time.sleep(0.01)
+
+    return until_idle
