@@ -1,0 +1,95 @@
+"""SCIP, through PySCIPOpt."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import Any, Callable
+
+import pyscipopt
+
+from ..errors import EngineError
+from ..formulations.algebra import Monomial, Program
+from .solver_job import Job
+
+# With its default aggregation of variables, SCIP's presolver cuts off feasible plans of this model and proves
+# falsehoods. Rounding in the long chains of substitutions along a feeder is enough for that.
+NO_AGGREGATION = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
+TOLERANCE, CAREFUL_TOLERANCE = 1e-7, 1e-9
+ENDED_WELL = ("optimal", "gaplimit", "infeasible", "inforunbd", "userinterrupt")
+
+
+def load(program: Program, poll: Callable[[], None] = lambda: None) -> tuple[Any, list[Any]]:
+    """The program as a SCIP model, and its variables."""
+    model = pyscipopt.Model("ropf")
+    model.hideOutput()
+    variables = [model.addVar(one.name, "B" if one.binary else "C", one.lower, one.upper) for one in program.variables]
+
+    def polynomial(terms: dict[Monomial, float]) -> Any:
+        return pyscipopt.quicksum(
+            math.prod((variables[one] for one in monomial), start=factor) for monomial, factor in terms.items()
+        )
+
+    for constraint in program.constraints:
+        poll()
+        body, side = polynomial(constraint.body), constraint.side
+        model.addCons(body == side if constraint.is_equation else body <= side, constraint.name)
+    model.setObjective(polynomial(program.objective.terms), "maximize")
+    return model, variables
+
+
+def solve(job: Job) -> None:
+    model, variables = load(job.program, job.poll)
+    model.setParams({**NO_AGGREGATION, "limits/gap": job.gap, "limits/absgap": job.absolute_gap})
+    model.setParams({"numerics/feastol": CAREFUL_TOLERANCE if job.careful else TOLERANCE, "misc/catchctrlc": False})
+    if job.careful:
+        model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    if math.isfinite(job.cutoff):
+        model.setObjlimit(job.cutoff)
+    watcher = _Watcher(job, variables)
+    model.includeEventhdlr(watcher, "ropf", "passes on plans and bounds")
+
+    def interrupt() -> None:
+        with suppress(Exception):  # refused between two stages; the next poll asks again
+            model.interruptSolve()
+
+    try:
+        job.interrupt_by(interrupt)
+        job.poll()
+        model.optimizeNogil()
+        if model.getStatus() not in ENDED_WELL:
+            raise EngineError(f"SCIP stopped with the status '{model.getStatus()}'.")
+        watcher.note_plan()
+        watcher.note_bound()
+        if model.getStatus() in ("infeasible", "inforunbd"):  # every variable is bounded
+            job.bound = job.cutoff
+    finally:
+        job.interrupt_by(None)
+        model.freeProb()  # here and now, not on whichever thread next collects garbage
+
+
+class _Watcher(pyscipopt.Eventhdlr):
+    def __init__(self, job: Job, variables: list[Any]) -> None:
+        self._job, self._variables = job, variables
+
+    def eventinit(self) -> None:
+        events = pyscipopt.SCIP_EVENTTYPE
+        for event in (events.BESTSOLFOUND, events.NODESOLVED, events.FIRSTLPSOLVED):
+            self.model.catchEvent(event, self)
+
+    def eventexec(self, event: Any) -> None:
+        if event.getType() == pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND:
+            self.note_plan()
+        else:
+            self.note_bound()
+
+    def note_plan(self) -> None:
+        if self.model.getNSols():
+            best = self.model.getBestSol()
+            self._job.values = [self.model.getSolVal(best, variable) for variable in self._variables]
+            self._job.objective = self._job.program.objective.value(self._job.values)
+
+    def note_bound(self) -> None:
+        bound = self.model.getDualbound()
+        if not self.model.isInfinity(abs(bound)):
+            self._job.bound = max(bound, self._job.cutoff)

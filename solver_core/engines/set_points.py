@@ -1,0 +1,129 @@
+"""Set points that the load flow confirms, on a given topology, by successive linear programs over that load flow.
+
+This trusts no model and no solver's tolerance. It mends a solver's plan that is a hair over a limit, and it finds the
+plans that a solver's bound is held against.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+from scipy.optimize import linprog
+
+from ..grid.problem import Plan, Problem
+from ..powerflow.sweep import Tree, load_flow, meter_currents, radial_tree
+
+# Margins are in pu, MW, Mvar, and tenths of a rating, in all of which the audit forgives 1e-6.
+FORGIVEN = 3e-7
+DIFFERENCE_MW = 1e-5
+MENDING_RADIUS_MW = 4e-3
+SMALLEST_RADIUS_MW = 1e-6
+PENALTY = 1e4  # MW of objective for one unit of the worst margin
+LP_SCALE = 1e3  # keeps the LP's own tolerance well inside FORGIVEN
+
+
+@dataclass(frozen=True, eq=False)
+class Confirmed:
+    plan: Plan
+    objective: float
+
+
+def mend(problem: Problem, plan: Plan) -> Confirmed | None:
+    """The plan itself if it keeps every limit, or else one close to it that does."""
+    tree = radial_tree(problem.grid, plan.closed)
+    if tree is None:
+        return None
+    search = _Search(problem, tree)
+    start = np.concatenate([plan.p, plan.q[search.running].ravel()])
+    search.walk(start, MENDING_RADIUS_MW, lambda: search.best is not None)
+    return search.best
+
+
+def climb(problem: Problem, tree: Tree, stop: Callable[[], object]) -> Confirmed | None:
+    """A locally best plan, starting from the least output."""
+    search = _Search(problem, tree)
+    search.walk(np.zeros(len(search.lower)), problem.units.s_max.max(initial=0.0) / 2, stop)
+    return search.best
+
+
+class _Search:
+    """A point is every p, and then every q of each case in which the generators run."""
+
+    def __init__(self, problem: Problem, tree: Tree) -> None:
+        self.problem, self.tree, units = problem, tree, problem.units
+        self.running = [index for index, case in enumerate(problem.cases) if case.share > 0]
+        self.lower = np.concatenate([units.p_min, *[units.q_min] * len(self.running)])
+        self.upper = np.concatenate([units.p_max, *[units.q_max] * len(self.running)])
+        self.best: Confirmed | None = None
+        limited = self.running if np.isfinite(problem.max_voltage_change) else []
+        self.off = {i: load_flow(problem.grid, tree, problem.cases[i].load, problem.cases[i].v_set) for i in limited}
+
+    def walk(self, point: np.ndarray, radius: float, stop: Callable[[], object]) -> None:
+        if (self.lower > self.upper).any():
+            return
+        point = np.clip(point, self.lower, self.upper)
+        here = self._visit(point)
+        while here is not None and len(point) and radius > SMALLEST_RADIUS_MW:
+            step = self._step(point, here, radius, stop)
+            if step is None:
+                return
+            target = np.clip(point + step, self.lower, self.upper)
+            if (there := self._visit(target)) is not None:
+                point, here = target, there
+            radius /= 2
+
+    def _step(
+        self, point: np.ndarray, here: np.ndarray, radius: float, stop: Callable[[], object]
+    ) -> np.ndarray | None:
+        columns = []
+        for nudge in np.eye(len(point)) * DIFFERENCE_MW:
+            if stop() or (nudged := self._measure(point + nudge)) is None:
+                return None
+            columns.append((nudged - here) / DIFFERENCE_MW)
+        gradient, slopes, margins = np.array(columns)[:, 0], np.array(columns)[:, 1:].T, here[1:]
+        near = margins < np.abs(slopes).sum(axis=1) * radius
+        rows = np.column_stack([-slopes[near], -np.ones(near.sum())])
+        room = np.column_stack([np.maximum(self.lower - point, -radius), np.minimum(self.upper - point, radius)])
+        bounds = [*(room * LP_SCALE), (0, None)]
+        answer = linprog(np.append(-gradient, PENALTY), rows, margins[near] * LP_SCALE, bounds=bounds, method="highs")
+        return answer.x[:-1] / LP_SCALE if answer.success else None
+
+    def _visit(self, point: np.ndarray) -> np.ndarray | None:
+        measured = self._measure(point)
+        if measured is not None and measured[1:].min() >= -FORGIVEN:
+            if self.best is None or measured[0] > self.best.objective:
+                self.best = Confirmed(self._plan(point), float(measured[0]))
+        return measured
+
+    def _plan(self, point: np.ndarray) -> Plan:
+        count = len(self.problem.units)
+        q = np.zeros((len(self.problem.cases), count))
+        q[self.running] = point[count:].reshape(len(self.running), count)
+        return Plan(self.tree.closed, point[:count].copy(), q)
+
+    def _measure(self, point: np.ndarray) -> np.ndarray | None:
+        """The objective, and then the margin to each limit. None if a load flow has no solution."""
+        problem, plan = self.problem, self._plan(point)
+        grid, units, parts = problem.grid, problem.units, []
+        exporting = grid.is_source & np.isfinite(problem.max_export)
+        for index, case in enumerate(problem.cases):
+            p, q, demand = case.share * plan.p, plan.q[index], case.load.copy()
+            np.subtract.at(demand, units.bus, p + 1j * q)
+            flow = load_flow(grid, self.tree, demand, case.v_set)
+            off = self.off.get(index, flow)
+            if flow is None or off is None:
+                return None
+            if index == 0:
+                parts.append(np.array([problem.generation_weight * p.sum() - problem.loss_weight * flow.losses]))
+            voltage = np.abs(flow.voltage)
+            parts += [voltage - problem.v_min, problem.v_max - voltage]
+            parts.append(0.1 * (1 - meter_currents(grid, self.tree, flow) / problem.meter_limit))
+            parts.append((problem.max_export + flow.supply.real)[exporting])
+            if index in self.off:
+                change = voltage - np.abs(off.voltage)
+                parts += [problem.max_voltage_change - change, problem.max_voltage_change + change]
+            if case.share > 0:
+                parts += [q - units.q_ratio_min * p, units.q_ratio_max * p - q, units.s_max - np.hypot(p, q)]
+        return np.concatenate(parts)

@@ -1,0 +1,108 @@
+"""Runs a general solver beside the study's thread, which stays free to report progress and to cancel."""
+
+from __future__ import annotations
+
+import math
+import queue
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Callable
+
+from ..control import Control
+from ..errors import EngineError, RopfError
+from ..formulations.algebra import Program
+
+POLL_SECONDS = 0.05
+REPORT_SECONDS = 0.25
+# A solver does not look up inside a long LP. After this long the study goes on with the last plan and bound reported.
+PATIENCE_SECONDS = 0.4
+
+
+class Stopped(Exception):
+    """The study was cancelled, or ran out of time, while a model was being written."""
+
+
+@dataclass(eq=False)
+class Job:
+    """What a solver is asked to do, and what it has found so far."""
+
+    program: Program
+    gap: float
+    absolute_gap: float
+    cutoff: float
+    workers: int
+    careful: bool = False  # no presolving and the tightest tolerance, after an answer that failed its check
+    values: Sequence[float] | None = None
+    objective: float | None = None
+    bound: float = math.inf
+    stopping: bool = False
+    interrupt: Callable[[], None] | None = None  # set by the solver while it runs; any thread may call it
+    interrupt_lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def poll(self) -> None:
+        if self.stopping:
+            raise Stopped
+
+    def interrupt_by(self, interrupt: Callable[[], None] | None) -> None:
+        with self.interrupt_lock:
+            self.interrupt = interrupt
+
+    def stop(self) -> None:
+        self.stopping = True
+        with self.interrupt_lock:
+            if self.interrupt:
+                self.interrupt()
+
+
+Solver = Callable[[Job], None]
+
+
+def run_job(solver: Solver, job: Job, control: Control, report: Callable[[], None]) -> None:
+    done, errors = threading.Event(), []
+
+    def work() -> None:
+        try:
+            solver(job)
+        except Stopped:
+            pass
+        except Exception as error:
+            errors.append(error)
+        finally:
+            done.set()
+
+    _submit(work)
+    next_report, give_up = 0.0, math.inf
+    try:
+        while not done.wait(POLL_SECONDS) and control.seconds < give_up:
+            if control.stop_reason():
+                job.stop()
+                give_up = min(give_up, control.seconds + PATIENCE_SECONDS)
+            elif control.seconds >= next_report:
+                next_report = control.seconds + REPORT_SECONDS
+                report()
+    finally:
+        if not done.is_set():
+            job.stop()
+    for error in errors:
+        raise error if isinstance(error, RopfError) else EngineError(f"The solver failed: {error}") from error
+
+
+def _submit(work: Callable[[], None]) -> None:
+    """All jobs share one thread: SCIP numbers each thread that it has ever run on, and has room for only 64."""
+    global _thread
+    with _thread_lock:
+        if _thread is None or not _thread.is_alive():
+            _thread = threading.Thread(target=_serve, name="ropf-solver", daemon=True)
+            _thread.start()
+    _waiting.put(work)
+
+
+def _serve() -> None:
+    while True:
+        _waiting.get()()
+
+
+_waiting: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+_thread: threading.Thread | None = None
+_thread_lock = threading.Lock()
