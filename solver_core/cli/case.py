@@ -1,0 +1,58 @@
+"""The arguments that name a case."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..formats.cases import LoadCaseFile, read_case
+from ..network.model import Network
+
+
+class _DescribeLoadCase(argparse.Action):
+    """Sets a field of the --load-case before it."""
+
+    def __call__(self, parser: argparse.ArgumentParser, arguments: Any, value: Any, flag: str | None = None) -> None:
+        if not arguments.load_cases:
+            parser.error(f"{flag} must follow the --load-case that it describes")
+        arguments.load_cases[-1] = replace(arguments.load_cases[-1], **{self.const: value})
+
+
+def add_case_arguments(parser: argparse.ArgumentParser, *, many: bool = False) -> None:
+    """With `many`, `arguments.case` is a list."""
+    formats = "a case folder, GeoPackage, XLSX workbook, MATPOWER .m file or pandapower .json file"
+    parser.add_argument("case", metavar="CASE", nargs="+" if many else None, help=formats)
+    add = parser.add_argument_group("case").add_argument
+    add("--generators", metavar="FILE.csv", help="new generators, in place of the case's own")
+    add("--profile", metavar="FILE", help="how to read GIS layers: a mapping profile, or bdgd or pandapower")
+    add("--leave-out-unsupplied", action="store_true", help="study the supplied part, and say what was left out")
+    add(
+        "--load-case",
+        dest="load_cases",
+        action="append",
+        type=LoadCaseFile,
+        metavar="NODES.csv",
+        help="a further load case in which the same switching must hold; repeat for more",
+    )
+    describing: dict[str, Any] = {"action": _DescribeLoadCase, "default": argparse.SUPPRESS}
+    share = "the share of the new generation that runs in the load case before it (1)"
+    add("--load-case-share", const="generation_share", type=float, metavar="0..1", help=share, **describing)
+    voltage = "the source voltage in the load case before it"
+    add("--load-case-voltage", const="v_set_pu", type=float, metavar="PU", help=voltage, **describing)
+    add("--load-case-name", const="name", metavar="NAME", help="the name of the load case before it", **describing)
+
+
+def case_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `read_case`."""
+    return {
+        "generators": arguments.generators,
+        "load_cases": tuple(arguments.load_cases or ()),
+        "profile": arguments.profile,
+        "leave_out_unsupplied": arguments.leave_out_unsupplied,
+    }
+
+
+def case_from(arguments: argparse.Namespace, case: str | Path | None = None) -> Network:
+    return read_case(arguments.case if case is None else case, **case_options(arguments))

@@ -1,0 +1,119 @@
+"""Reading and writing a case in any of its formats."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..network import schema
+from ..network.additions import LoadCaseTable
+from ..network.model import BASE_CASE, LoadCase, Network
+from ..network.raw import CaseTables
+from ..network.tables import network_from_tables, with_additions
+from .case_layers import read_case_layers, write_case_layers
+from .layers import read_layer, read_layers
+from .limits import refusal
+
+
+@dataclass(frozen=True)
+class LoadCaseFile:
+    """A node table with a further hour's `p_mw`, `q_mvar` and, optionally, `v_set_pu`."""
+
+    path: str | Path
+    name: str | None = None  # None takes the name of the file, or of its folder
+    generation_share: float = 1.0
+    v_set_pu: float | None = None  # for every source, in place of the table's
+
+
+def read_case(
+    path: str | Path,
+    *,
+    generators: str | Path | None = None,
+    load_cases: Sequence[str | Path | LoadCaseFile] = (),
+    profile: Any = None,
+    leave_out_unsupplied: bool = False,
+) -> Network:
+    """Read and check a case folder, GeoPackage, XLSX workbook, MATPOWER `.m` file or pandapower `.json` file.
+
+    `generators` is a table that takes the place of the case's own. `profile` (a mapping profile, its file, or the name
+    of a shipped one) reads GIS layers with other fields and units. Raises InputError, with every problem in `findings`.
+    """
+    path = Path(path)
+    if not path.exists():
+        raise refusal(str(path), "There is no such file or folder.", "Check the path.")
+    units = None if generators is None else read_layer(generators, "generators").mapped(schema.GENERATORS)
+    if profile is not None:
+        network = _mapped_case(path, profile, leave_out_unsupplied)
+        return with_additions(network, units, _load_case_tables(load_cases))
+    case = _case_tables(path, own_generators=units is None)
+    hours = _load_case_tables(load_cases)
+    case = case if units is None else replace(case, generators=units)
+    return network_from_tables(case, load_cases=hours, leave_out_unsupplied=leave_out_unsupplied)
+
+
+def read_load_case(
+    path: str | Path, network: Network, name: str | None = None, generation_share: float = 1.0
+) -> LoadCase:
+    """A further hour's loads for this network, from a node table."""
+    tables = _load_case_tables([LoadCaseFile(path, name, generation_share)])
+    return with_additions(replace(network, load_cases=()), None, tables).load_cases[0]
+
+
+def write_case(network: Network, path: str | Path) -> tuple[str, ...]:
+    """Write `.gpkg`, `.xlsx`, `.m` or pandapower `.json`, or else a case folder. Returns what the format cannot hold."""
+    path = Path(path)
+    if path.suffix.lower() == ".m":
+        from .matpower.write import write_matpower
+
+        return write_matpower(network, path)
+    if path.suffix.lower() == ".json":
+        from .pandapower.write import write_pandapower
+
+        return write_pandapower(network, path)
+    write_case_layers(network, path)
+    return ()
+
+
+def _case_tables(path: Path, own_generators: bool) -> CaseTables:
+    if path.is_file() and path.suffix.lower() == ".m":
+        from .matpower.read import read_matpower
+
+        return read_matpower(path)
+    if path.is_file() and path.suffix.lower() == ".json":
+        from .pandapower.read import read_pandapower
+
+        return read_pandapower(path)
+    return read_case_layers(path, own_generators)
+
+
+def _mapped_case(path: Path, profile: Any, leave_out_unsupplied: bool) -> Network:
+    from ..mapping.network import mapped_network
+    from ..mapping.profile import load_profile
+
+    if isinstance(profile, (str, Path)):
+        profile = load_profile(str(profile))
+    if leave_out_unsupplied:
+        profile = replace(profile, leave_out_unsupplied=True)
+    return mapped_network(read_layers(path, profile.layer_names()), profile, path.resolve().stem)
+
+
+def _load_case_tables(given: Sequence[str | Path | LoadCaseFile]) -> list[LoadCaseTable]:
+    if isinstance(given, (str, Path)):
+        raise InputError("load_cases takes a list of files.")
+    files = [item if isinstance(item, LoadCaseFile) else LoadCaseFile(item) for item in given]
+    taken = {name.casefold() for name in (BASE_CASE, *(file.name for file in files if file.name))}
+    tables = []
+    for file in files:
+        path = Path(file.path).resolve()
+        stem = path.parent.name if schema.guess_table([path.stem], "nodes") and path.parent.name else path.stem
+        name, number = file.name or stem, 1
+        while not file.name and name.casefold() in taken:
+            number += 1
+            name = f"{stem} {number}"
+        taken.add(name.casefold())
+        table = replace(read_layer(file.path, "nodes"), name=str(file.path)).mapped(schema.LOAD_CASE)
+        tables.append(LoadCaseTable(name, table, file.generation_share, file.v_set_pu))
+    return tables

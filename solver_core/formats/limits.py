@@ -1,0 +1,41 @@
+"""Limits on what is read, well above real use, so that a damaged file is refused at once."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..errors import Finding, InputError
+
+MOST_BYTES = 1_000_000_000  # of a file that is read whole, or a workbook unpacked
+MOST_ROWS = 5_000_000
+MOST_COLUMNS = 5_000
+MOST_CELLS = 100_000_000
+MOST_NESTING = 50  # of JSON, and of brackets in an expression
+
+
+def refusal(source: str, message: str, remedy: str | None = None, code: str = "unreadable_file") -> InputError:
+    return InputError(f"Cannot read {source}.", [Finding("error", code, message, source, remedy=remedy)])
+
+
+def require_within(source: str, count: int, most: int, what: str) -> None:
+    if count > most:
+        raise refusal(
+            source, f"It has more than the limit of {most:,} {what}.", "Export only the part to study.", "limit"
+        )
+
+
+def require_table_size(source: str, rows: int, columns: int) -> None:
+    require_within(source, rows, MOST_ROWS, "rows")
+    require_within(source, columns, MOST_COLUMNS, "columns")
+    require_within(source, rows * columns, MOST_CELLS, "cells")
+
+
+def file_bytes(path: Path) -> bytes:
+    try:
+        require_within(path.name, path.stat().st_size, MOST_BYTES, "bytes")
+        with path.open("rb") as file:
+            data = file.read() if path.is_file() else file.read(MOST_BYTES + 1)  # a pipe does not tell its size
+    except OSError as error:
+        raise refusal(str(path), f"{error.strerror or error}.", "Check the path.") from error
+    require_within(path.name, len(data), MOST_BYTES, "bytes")
+    return data

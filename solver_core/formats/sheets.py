@@ -1,0 +1,154 @@
+"""CSV files and XLSX sheets as people save them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Finding, InputError
+from ..network.raw import RawTable
+from ..network.schema import TABLES, guess_fields, name_key
+from .limits import MOST_BYTES, MOST_ROWS, file_bytes, refusal, require_table_size, require_within
+from .text import read_text
+
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+DELIMITERS = ",;\t|"
+ROWS_SEARCHED = 50  # for the header
+_SAMPLE_CHARACTERS = 200_000
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,:/ TZ+-]*(?:[eE][-+]?\d+)?")
+_LONGEST_CELL = 50_000_000  # a line's WKT can be long
+
+
+def read_table(path: str | Path, sheet: str | None = None) -> RawTable:
+    """A CSV file, whose cells are text, or a workbook's sheet: the one named like `sheet`, or else the first."""
+    path = Path(path)
+    if path.suffix.lower() not in WORKBOOK_SUFFIXES:
+        return read_csv(path)
+    sheets = read_workbook(path)
+    if not sheets:
+        raise refusal(path.name, "The workbook is empty.")
+    return next((table for name, table in sheets.items() if name_key(name) == name_key(sheet)), [*sheets.values()][0])
+
+
+def read_csv(path: Path) -> RawTable:
+    findings: list[Finding] = []
+    text = read_text(path, findings)
+    require_within(path.name, text.count("\n"), MOST_ROWS, "rows")
+    if declared := re.match(r'"?sep=([^\n"])"?[,;\t]*\n', text, re.IGNORECASE):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    else:
+        delimiter = max(DELIMITERS, key=lambda candidate: _delimiter_fit(text[:_SAMPLE_CHARACTERS], candidate))
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, cells) for cells in reader]
+    except csv.Error as error:
+        raise refusal(path.name, f"Row {reader.line_num} is not CSV: {error}.") from error
+    if text.count('"') % 2 and rows and rows[-1][1] and "\n" in rows[-1][1][-1]:
+        start = rows[-2][0] + 1 if len(rows) > 1 else 1
+        raise refusal(path.name, f"A quotation mark in row {start} is never closed.", "Close it or remove it.")
+    return _table(path.name, rows, findings, "," if delimiter == ";" else None)
+
+
+def _delimiter_fit(sample: str, delimiter: str) -> tuple[int, int, int]:
+    """Decimal commas also split rows evenly, but they do not split a header into names."""
+    try:
+        rows = list(islice(csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True), ROWS_SEARCHED))
+    except csv.Error:
+        return 0, 0, 0
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    headed = [(widths[len(row)], len(row)) for row in rows if len(row) > 1 and _all_names(row)]
+    return max(map(_known_names, rows), default=0) // 2, *max(headed, default=(0, 0))
+
+
+def _is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _all_names(cells: Sequence[Any]) -> bool:
+    return all(isinstance(cell, str) and not _NUMBER.fullmatch(cell.strip()) for cell in cells if not _is_blank(cell))
+
+
+def _known_names(cells: Sequence[Any]) -> int:
+    names = [cell for cell in cells[:200] if isinstance(cell, str) and not cell[:1].isdigit()]
+    return max(len(guess_fields(names, fields)) for fields in TABLES.values()) if len(names) > 1 else 0
+
+
+def _header_place(rows: Sequence[Sequence[Any]]) -> int:
+    """The first row with the schema's names, or else the first that is about as wide as the data."""
+    known = [_known_names(cells) for cells in rows]
+    if max(known) >= 3:
+        return known.index(max(known))
+    filled = [sum(not _is_blank(cell) for cell in cells) for cells in rows]
+    usual = max(Counter(filled).items(), key=lambda item: (item[1], item[0]))[0]
+    wide = [place for place, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2))]
+    return next((place for place in wide[:1] + wide if filled[place] >= usual and _all_names(rows[place])), wide[0])
+
+
+def _table(name: str, numbered: Iterable[tuple[int, Any]], findings: list[Finding], decimal: str | None) -> RawTable:
+    rows = [(number, cells) for number, cells in numbered if not all(map(_is_blank, cells))]
+    if not rows:
+        return RawTable(name, pd.DataFrame(), findings=tuple(findings))
+    require_table_size(name, len(rows), max(len(cells) for _, cells in rows))
+    place = _header_place([cells for _, cells in rows[:ROWS_SEARCHED]])
+    header = ["" if cell is None else str(cell).strip() for cell in rows[place][1]]
+    width = max(column for column, title in enumerate(header) if title) + 1
+    body = []
+    for number, cells in rows[place + 1 :]:
+        if cells == rows[place][1]:  # files joined end to end repeat the header
+            continue
+        if not all(map(_is_blank, cells[len(header) :])):
+            message = f"The row has {len(cells)} values, but the header has {len(header)}."
+            remedy = "With decimal commas, separate by semicolons; put other values with a comma in quotes."
+            findings.append(Finding("error", "extra_values", message, name, f"row {number}", remedy=remedy))
+        body.append((number, cells))
+    grid = np.full((len(body), width), None, object)
+    for row, (_, cells) in enumerate(body):
+        grid[row, : len(cells)] = cells[:width]
+    columns: dict[str, np.ndarray] = {}
+    for column, title in enumerate(header[:width]):
+        title = title or f"column {column + 1}"
+        while title in columns:  # `mapped` refuses these if it needs one
+            title += "_"
+        columns[title] = grid[:, column]
+    numbers = [f"row {number}" for number, _ in body]
+    frame = pd.DataFrame(columns, dtype=object)
+    return RawTable(name, frame, feature_ids=numbers, decimal=decimal, findings=tuple(findings))
+
+
+def read_workbook(path: Path, wanted: Callable[[str], bool] = lambda name: True) -> dict[str, RawTable]:
+    """The sheets that are not empty. A formula gives the value that was saved with it."""
+    import openpyxl
+
+    data = io.BytesIO(file_bytes(path))
+    tables = {}
+    try:
+        with zipfile.ZipFile(data) as archive:
+            require_within(path.name, sum(part.file_size for part in archive.infolist()), MOST_BYTES, "bytes unpacked")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
+            for sheet in openpyxl.load_workbook(data, read_only=True, data_only=True).worksheets:
+                if wanted(sheet.title):
+                    sheet.reset_dimensions()  # some programs state them wrongly
+                    rows, cells = [], 0
+                    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                        cells += len(row)
+                        require_table_size(sheet.title, number, cells // number)
+                        rows.append((number, row))
+                    tables[sheet.title] = _table(sheet.title, rows, [], None)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise refusal(path.name, f"It is not a readable XLSX workbook ({error}).", "Save it again as XLSX.") from error
+    return {name: table for name, table in tables.items() if len(table.frame.columns)}
