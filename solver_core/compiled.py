@@ -22,12 +22,21 @@ _SIBLING_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 
 
 def kernel(function: FunctionT) -> FunctionT:
+    return _compile(function)
+
+
+def inner_kernel(function: FunctionT) -> FunctionT:
+    """A kernel that only other kernels call. It compiles sooner, and its sums may be reordered to use SIMD."""
+    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc", "contract"})
+
+
+def _compile(function: FunctionT, **options: object) -> FunctionT:
     # numba checks only a function's own file for changes, and would keep stale copies of what it calls. So each cache
     # folder is named after every kernel source that can be reached from the function's.
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_folder(function.__code__.co_filename, function.__module__))
     try:
-        return cast(FunctionT, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(FunctionT, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
     finally:
         numba.config.CACHE_DIR = previous
 

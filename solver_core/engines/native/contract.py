@@ -1,0 +1,151 @@
+"""The ceiling of a box, and shrinking the box to the part that could beat a cutoff."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiled import inner_kernel
+from .cuts import optimise, set_objective
+from .intervals import propagate
+from .layout import HI, LO, NU, Net, P, Q
+from .linear import Linear, centre_tangents, eliminate, new_linear, substitute
+from .simplex import Program, add_row, new_program, restart
+from .tree import Tree
+
+# Every flow is given this much weight beside the duals', so that none can stay wide for ever.
+_BASE_PRICE = 0.01
+# Tightening is spent on the flows that carry at least this share of the largest blame.
+_BLAME_SHARE = 0.05
+
+
+class Relaxation(NamedTuple):
+    linear: Linear
+    program: Program
+    best: np.ndarray  # the point at which the last ceiling was reached
+    prices: np.ndarray  # [case, node, P | Q | NU]: how much the ceiling leans on each flow
+    blame: np.ndarray  # [case, slot of a lead, P | Q | NU]: roughly what each flow's width adds to the ceiling
+
+
+@inner_kernel
+def new_relaxation(tree: Tree) -> Relaxation:
+    cases, width = tree.own.shape[0], len(tree.variables)
+    prices, blame = np.zeros((cases, len(tree.nodes), 3)), np.zeros((cases, len(tree.active), 3))
+    return Relaxation(new_linear(tree), new_program(width), np.zeros(width), prices, blame)
+
+
+@inner_kernel
+def contract(
+    net: Net, tree: Tree, work: Relaxation, cutoff: float, rounds: int, progress: float, precision: float
+) -> float:
+    """A ceiling on the box's objective, valid for every point that beats `cutoff`.
+
+    Tightens the box up to `rounds` times, while each leaves at most the share `progress` of the excess over `cutoff`.
+    """
+    linear, program, best = work.linear, work.program, work.best
+    ceiling = np.inf
+    for done in range(rounds + 1):
+        if not propagate(net, tree):
+            return cutoff if done else -np.inf
+        restart(program, tree.variables)
+        set_objective(net, tree, program.cost)
+        centre_tangents(net, tree, linear)
+        if not eliminate(net, tree, linear, tree.flows):
+            _blame(net, tree, work)
+            return ceiling
+        substitute(tree, linear)
+        previous = ceiling
+        ceiling = min(ceiling, optimise(net, tree, linear, program, tree.flows, cutoff, precision, 20 + 4 * len(best)))
+        if ceiling <= cutoff:
+            return cutoff if done else ceiling
+        for variable in range(len(best)):
+            best[variable] = program.point[variable]
+        _blame(net, tree, work)
+        if done == rounds or (done > 0 and not ceiling - cutoff < progress * (previous - cutoff)):
+            break
+        if not _tighten(net, tree, work, cutoff, ceiling):
+            return cutoff
+    return ceiling
+
+
+@inner_kernel
+def _blame(net: Net, tree: Tree, work: Relaxation) -> None:
+    """Carries the duals along the tree, to first order. This only steers the search; no bound rests on it."""
+    nodes, flows, active, prices, blame = tree.nodes, tree.flows, tree.active, work.prices, work.blame
+    rows, tangents = work.program.rows, work.linear.tangents
+    prices.fill(0.0)
+    blame.fill(0.0)
+    for basic in work.program.basis:
+        row, dual = rows[basic.row], abs(basic.dual)
+        if row.slot >= 0 and dual < np.inf:
+            prices[row.case, active[row.slot], P] += dual * row.on_p
+            prices[row.case, active[row.slot], Q] += dual * row.on_q
+            prices[row.case, active[row.slot], NU] += dual * row.on_nu
+    for case in range(flows.shape[0]):
+        for index in range(len(nodes) - 1, -1, -1):
+            node, tangent = nodes[index], tangents[case, index]
+            if node.parent >= 0:
+                by_losses = net.loss_weight * node.r * (tangent.u**2 + tangent.w**2)
+                prices[case, node.parent, NU] += prices[case, index, NU] + by_losses
+        for index in range(len(nodes)):
+            node, tangent = nodes[index], tangents[case, index]
+            if node.parent < 0:
+                prices[case, index, P] += _BASE_PRICE
+                prices[case, index, Q] += _BASE_PRICE
+                continue
+            r, x, on_nu = node.r, abs(node.x), prices[case, index, NU]
+            weight = r * prices[case, node.parent, P] + x * prices[case, node.parent, Q] + (r * r + x * x) * on_nu
+            prices[case, index, P] += prices[case, node.parent, P] + 2 * r * (on_nu + net.loss_weight * abs(tangent.u))
+            prices[case, index, Q] += prices[case, node.parent, Q] + 2 * (
+                x * on_nu + r * net.loss_weight * abs(tangent.w)
+            )
+            run = nodes[node.lead].slot
+            for kind in range(3):
+                spread = 0.25 * (flows[case, index, kind, HI] - flows[case, index, kind, LO]) ** 2
+                if kind == NU:
+                    blame[case, run, NU] += weight * spread * (tangent.u**2 + tangent.w**2)
+                elif node.slot >= 0:
+                    blame[case, run, kind] += weight * spread
+
+
+@inner_kernel
+def _tighten(net: Net, tree: Tree, work: Relaxation, cutoff: float, ceiling: float) -> bool:
+    """Minimises and maximises the flows most to blame, with the objective held above the cutoff. False if none can be."""
+    linear, program, blame, flows, variables = work.linear, work.program, work.blame, tree.flows, tree.variables
+    forms, offsets, cost, rows, active = linear.forms, linear.offsets, program.cost, program.rows, tree.active
+    width, largest = len(cost), 0.0
+    for value in blame.reshape(-1):
+        largest = max(largest, value)
+    precision = 0.0
+    if cutoff > -np.inf:
+        precision = 0.1 * (ceiling - cutoff)
+        set_objective(net, tree, program.draft)
+        if not add_row(program, cutoff, np.inf, 0, -1, (0.0, 0.0, 0.0)):
+            return False
+    for case in range(flows.shape[0]):
+        for slot in range(len(active)):
+            for kind in range(3):
+                if blame[case, slot, kind] <= _BLAME_SHARE * largest:
+                    continue
+                index = active[slot]
+                for side in range(2):
+                    sign = 2.0 * side - 1
+                    for variable in range(width):
+                        cost[variable] = sign * forms[case, slot, kind, variable]
+                    most = optimise(net, tree, linear, program, flows, -np.inf, precision, np.int64(2))
+                    most += sign * offsets[case, slot, kind, 0] + offsets[case, slot, kind, 1]
+                    flows[case, index, kind, side] = sign * min(most, sign * flows[case, index, kind, side])
+                    if flows[case, index, kind, LO] > flows[case, index, kind, HI]:
+                        return False
+    for chosen in range(1 + len(tree.units) * (1 + net.blocks), width):
+        for side in range(2):
+            sign = 2.0 * side - 1
+            for variable in range(width):
+                cost[variable] = sign * (variable == chosen)
+            most = optimise(net, tree, linear, program, flows, -np.inf, precision, np.int64(2))
+            variables[chosen, side] = sign * min(most, sign * variables[chosen, side])
+            if variables[chosen, LO] > variables[chosen, HI]:
+                return False
+        rows[chosen].lo, rows[chosen].hi = variables[chosen, LO], variables[chosen, HI]
+    return True

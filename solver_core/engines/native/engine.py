@@ -1,0 +1,82 @@
+"""The default engine. docs/method.md explains how it works, and why its bounds hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...compiled import warm_up
+from ...control import Control
+from ...grid.merge import merge_segments
+from ...grid.problem import Plan, Problem, build_problem
+from ...network.model import Generators, Lines, Network, Nodes
+from ...powerflow.audit import VOLTAGE_MARGINS_PU
+from ...powerflow.sweep import load_flow, radial_tree
+from ...settings import Settings
+from ..interface import Engine, Outcome
+from .runner import Runner
+from .search import Search
+
+# Merging takes longer than it saves unless this many buses are empty.
+_EMPTY_BUSES_WORTH_MERGING = 100
+
+
+def make_engine(settings: Settings) -> Engine:
+    return solve_natively
+
+
+def solve_natively(problem: Problem, budgets: Sequence[int | None], control: Control) -> list[Outcome]:
+    warm_up(_exercise, control)
+    if control.cancel.is_set():
+        return [Outcome(None, np.inf, control.seconds) for _ in budgets]
+    if np.all([case.load == 0 for case in problem.cases], axis=0).sum() < _EMPTY_BUSES_WORTH_MERGING:
+        return _search(problem, budgets, control)
+    # Merging drops the voltage limits of empty buses. That keeps the bound valid, but a plan may break one of them.
+    keep: set[int] = set()
+    while True:
+        merged = merge_segments(problem, sorted(keep))
+        outcomes = _search(merged.problem, budgets, control)
+        outcomes = [replace(outcome, plan=outcome.plan and merged.expand(outcome.plan)) for outcome in outcomes]
+        broken = {bus for outcome in outcomes if outcome.plan for bus in _buses_out_of_limits(problem, outcome.plan)}
+        if broken <= keep or control.stop_reason():
+            return outcomes
+        keep |= broken
+
+
+def _search(problem: Problem, budgets: Sequence[int | None], control: Control) -> list[Outcome]:
+    """Each feeder is solved to a share of its own value. Where those nearly cancel, that takes a second, finer run."""
+    with Runner(problem.workers, control) as runner:
+        outcomes, gaps = Search(problem, problem.gap, control, runner).run(budgets)
+        if runner.stopped() or not any(problem.gap < gap < 1 for gap in gaps) or any(o.notes for o in outcomes):
+            return outcomes
+        finer, _ = Search(problem, problem.gap * problem.gap / max(gaps) / 4, control, runner).run(budgets)
+        return outcomes if runner.stopped() else finer
+
+
+def _buses_out_of_limits(problem: Problem, plan: Plan) -> set[int]:
+    tree, broken, slack = radial_tree(problem.grid, plan.closed), set(), VOLTAGE_MARGINS_PU[0] / 2
+    for case, reactive in zip(problem.cases, plan.q):
+        demand = case.load.copy()
+        np.subtract.at(demand, problem.units.bus, case.share * plan.p + 1j * reactive)
+        on, off = (tree and load_flow(problem.grid, tree, drawn, case.v_set) for drawn in (demand, case.load))
+        if on:
+            voltage = np.abs(on.voltage)
+            outside = (voltage < problem.v_min - slack) | (voltage > problem.v_max + slack)
+            if off:
+                outside |= np.abs(voltage - np.abs(off.voltage)) > problem.max_voltage_change + slack
+            broken.update(np.flatnonzero(outside).tolist())
+    return broken
+
+
+def _exercise() -> None:
+    network = Network(
+        Nodes(id=["source", "site"], kv=10.0, p_mw=[0.0, 1.0], is_source=[True, False]),
+        Lines(id=["line"], from_node=0, to_node=1, r_ohm=1.0, x_ohm=1.0),
+        Generators(id=["unit"], node=1, s_max_mva=1.0, p_max_mw=1.0),
+    )
+    problem = build_problem(network, Settings(workers=1))
+    plan = _search(problem, [0], Control())[0].plan
+    if plan:
+        _buses_out_of_limits(problem, plan)

@@ -1,0 +1,67 @@
+"""The feeders of a switching, and the ties between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from .layout import CLOSED, Net
+
+Ties = tuple[int, ...]
+
+
+class Feeders:
+    """Sets of feeders are bit masks."""
+
+    def __init__(self, net: Net, state: np.ndarray) -> None:
+        ends, buses = net.arcs["bus"].reshape(-1, 2), len(net.is_source)
+        closed = state == CLOSED
+        joins = coo_matrix((np.ones(closed.sum()), (ends[closed, 0], ends[closed, 1])), shape=(buses, buses))
+        self.count, of_bus = connected_components(joins, directed=False)
+        self.roots = np.empty(self.count, np.int64)
+        self.roots[of_bus[net.is_source]] = np.flatnonzero(net.is_source)
+        unit_bus = np.repeat(np.arange(buses), np.diff(net.first_unit))
+        self.of_unit = np.empty(len(unit_bus), np.int64)
+        self.of_unit[net.units["index"]] = of_bus[unit_bus]
+
+        ties = np.flatnonzero(~closed & (net.arcs["switchable"][::2] > 0)).tolist()
+        self.joined = {tie: (1 << int(of_bus[ends[tie, 0]])) | (1 << int(of_bus[ends[tie, 1]])) for tie in ties}
+        self._ties_at: list[list[int]] = [[] for _ in range(self.count)]
+        for tie, mask in self.joined.items():
+            for feeder in members(mask):
+                self._ties_at[feeder].append(tie)
+
+        # Whatever the switching, a bus's generators give no more than it draws and its lines can carry away.
+        demand, arcs = net.demand[0], net.arcs
+        highest = demand["nu_hi"][arcs["bus"]]
+        carried = np.sqrt(arcs["l_max"] * highest) + np.abs(arcs["closed_p"]) * highest
+        idle = np.abs(arcs["open_p"]) * highest
+        room = demand["p"] + np.abs(demand["p_nu"]) * demand["nu_hi"] + np.where(net.is_source, np.inf, 0.0)
+        room += np.bincount(arcs["bus"], carried * np.repeat(closed, 2) + idle, buses)
+        most, least = (np.bincount(unit_bus, net.units[name], buses) for name in ("p_max", "p_min"))
+        weight, hosted = net.generation_weight, np.clip(room, 0, most)
+        self.ceilings = np.bincount(of_bus, weight * (hosted if weight > 0 else least), self.count)
+        lifted = max(weight, 0.0) * np.minimum((most - hosted)[arcs["bus"]], carried).reshape(-1, 2).sum(axis=1)
+        self.lift = {tie: float(lifted[tie]) for tie in ties}  # what closing a tie can add to the ceilings
+
+    def overall_ceiling(self, most_ties: int) -> float:
+        return float(self.ceilings.sum() + sum(sorted(self.lift.values(), reverse=True)[:most_ties]))
+
+    def grown(self, ties: Ties, mask: int) -> Iterator[tuple[Ties, int]]:
+        """Each set with one more tie that touches these feeders."""
+        touching = {tie for feeder in members(mask) for tie in self._ties_at[feeder]} if ties else self.joined
+        for tie in touching:
+            if tie not in ties:
+                yield tuple(sorted((*ties, tie))), mask | self.joined[tie]
+
+
+def members(mask: int) -> list[int]:
+    found = []
+    while mask:
+        lowest = mask & -mask
+        found.append(lowest.bit_length() - 1)
+        mask ^= lowest
+    return found

@@ -1,0 +1,180 @@
+"""Every flow and voltage of the tree as an affine form in the variables, give or take a radius.
+
+For any u and w:  ℓ = 2 u P + 2 w Q − (u² + w²) ν + η,  where  η = ((P − u ν)² + (Q − w ν)²) / ν.
+η is never negative, and it is convex, so over a box it is largest at a corner. With η known only as that interval, the
+DistFlow equations are linear, and one pass in and one pass out solve them.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiled import inner_kernel
+from .intervals import PAD
+from .layout import HI, LO, NU, UNLIMITED, Net, P, Q, record
+from .tree import Tree
+
+# η lies within `noise` of `noise`. The rest says: pivot × ν = gain × ν(parent) − on_p P − on_q Q − (r² + x²) η.
+TANGENT = record("u w noise on_p on_q pivot")
+# A smaller pivot means that the tangent was taken near voltage collapse, where it would magnify every radius.
+_LEAST_PIVOT = 0.2
+
+
+class Linear(NamedTuple):
+    tangents: np.ndarray  # [case, node]
+    drawn: np.ndarray  # DEMAND by [case, node], with the subtree; of the losses, only those below passive nodes
+    forms: np.ndarray  # [case, slot, P | Q | NU, variable]
+    offsets: np.ndarray  # [case, slot, P | Q | NU, middle | radius]
+
+
+@inner_kernel
+def new_linear(tree: Tree) -> Linear:
+    cases, slots = tree.own.shape[0], len(tree.active)
+    return Linear(
+        np.zeros(tree.own.shape, TANGENT),
+        np.empty(tree.own.shape, tree.own.dtype),
+        np.empty((cases, slots, 3, len(tree.variables))),
+        np.empty((cases, slots, 3, 2)),
+    )
+
+
+@inner_kernel
+def centre_tangents(net: Net, tree: Tree, linear: Linear) -> None:
+    """Tangents at the middle of the box, each with the most that η can be in it."""
+    nodes, flows, tangents = tree.nodes, tree.flows, linear.tangents
+    for case in range(flows.shape[0]):
+        rated = net.cases[case].rated
+        for index in range(len(nodes)):
+            node, tangent = nodes[index], tangents[case, index]
+            p_lo, p_hi = flows[case, index, P, LO], flows[case, index, P, HI]
+            q_lo, q_hi = flows[case, index, Q, LO], flows[case, index, Q, HI]
+            nu_lo, nu_hi = flows[case, index, NU, LO], flows[case, index, NU, HI]
+            over_lo, over_hi = 1 / nu_lo, 1 / nu_hi
+            u = 0.5 * (min(p_lo * over_lo, p_lo * over_hi) + max(p_hi * over_lo, p_hi * over_hi))
+            w = 0.5 * (min(q_lo * over_lo, q_lo * over_hi) + max(q_hi * over_lo, q_hi * over_hi))
+            if (node.r**2 + node.x**2) * (u * u + w * w) > 1 - 2 * _LEAST_PIVOT:
+                u = w = 0.0
+            at_lo = max(u * nu_lo - p_lo, p_hi - u * nu_lo) ** 2 + max(w * nu_lo - q_lo, q_hi - w * nu_lo) ** 2
+            at_hi = max(u * nu_hi - p_lo, p_hi - u * nu_hi) ** 2 + max(w * nu_hi - q_lo, q_hi - w * nu_hi) ** 2
+            least_tangent = 2 * (min(u * p_lo, u * p_hi) + min(w * q_lo, w * q_hi)) - (u * u + w * w) * nu_hi
+            by_rating = (node.l_max if rated else UNLIMITED) - least_tangent
+            tangent.u, tangent.w = u, w
+            tangent.noise = 0.5 * max(0.0, min(max(at_lo * over_lo, at_hi * over_hi), by_rating))
+
+
+@inner_kernel
+def eliminate(net: Net, tree: Tree, linear: Linear, flows: np.ndarray) -> bool:
+    """The pass in. The limits of passive nodes become limits on their parents' ν in `flows`. False at a bad pivot."""
+    nodes, own, meters = tree.nodes, tree.own, net.meters
+    tangents, drawn, forms = linear.tangents, linear.drawn, linear.forms
+    width, flat = forms.shape[3], forms.reshape(-1)
+    for index in range(len(flat)):
+        flat[index] = 0.0
+    for injection in tree.injections:
+        forms[injection.case, nodes[injection.node].slot, P, injection.variable] += injection.p
+        forms[injection.case, nodes[injection.node].slot, Q, injection.variable] += injection.q
+    for case in range(own.shape[0]):
+        rated = net.cases[case].rated
+        for index in range(len(nodes)):
+            drawn[case, index] = own[case, index]
+        for index in range(len(nodes) - 1, -1, -1):
+            node, tangent, here = nodes[index], tangents[case, index], drawn[case, index]
+            if node.parent < 0:
+                break
+            r, x, u, w, noise, above = node.r, node.x, tangent.u, tangent.w, tangent.noise, drawn[case, node.parent]
+            zz, steepness = r * r + x * x, u * u + w * w
+            on_p, on_q = 2 * (r + zz * u), 2 * (x + zz * w)
+            pivot = 1 - zz * steepness + on_p * here.p_nu + on_q * here.q_nu
+            if not pivot > _LEAST_PIVOT:
+                return False
+            tangent.on_p, tangent.on_q, tangent.pivot = on_p, on_q, pivot
+            l_nu, inverse = 2 * (u * here.p_nu + w * here.q_nu) - steepness, 1 / pivot
+            by_p, by_q = (here.p_nu + r * l_nu) * inverse, (here.q_nu + x * l_nu) * inverse
+            pp, pq, pn = 1 + 2 * r * u - by_p * on_p, 2 * r * w - by_p * on_q, r - by_p * zz
+            qp, qq, qn = 2 * x * u - by_q * on_p, 1 + 2 * x * w - by_q * on_q, x - by_q * zz
+            above.p += pp * here.p + pq * here.q + pn * noise
+            above.q += qp * here.p + qq * here.q + qn * noise
+            above.p_rad += abs(pp) * here.p_rad + abs(pq) * here.q_rad + abs(pn) * noise
+            above.q_rad += abs(qp) * here.p_rad + abs(qq) * here.q_rad + abs(qn) * noise
+            above.p_nu += by_p * node.gain
+            above.q_nu += by_q * node.gain
+            if node.slot >= 0:
+                slot, upper = node.slot, nodes[node.parent].slot
+                for variable in range(width):
+                    of_p, of_q = forms[case, slot, P, variable], forms[case, slot, Q, variable]
+                    forms[case, upper, P, variable] += pp * of_p + pq * of_q
+                    forms[case, upper, Q, variable] += qp * of_p + qq * of_q
+                continue
+
+            by_loss = (here.loss_nu + r * l_nu) * inverse
+            lp, lq, ln = 2 * r * u - by_loss * on_p, 2 * r * w - by_loss * on_q, r - by_loss * zz
+            above.loss += here.loss + lp * here.p + lq * here.q + ln * noise
+            above.loss_rad += here.loss_rad + abs(lp) * here.p_rad + abs(lq) * here.q_rad + abs(ln) * noise
+            above.loss_nu += by_loss * node.gain
+            nu_lo, nu_hi = flows[case, index, NU, LO], flows[case, index, NU, HI]
+            if rated:
+                for meter in range(node.first_meter, node.end_meter):
+                    nu_lo, nu_hi = _within_rating(meters[meter], here, nu_lo, nu_hi)
+            middle = on_p * here.p + on_q * here.q + zz * noise
+            radius = abs(on_p) * here.p_rad + abs(on_q) * here.q_rad + zz * noise + PAD
+            low, high = (pivot * nu_lo + middle - radius) / node.gain, (pivot * nu_hi + middle + radius) / node.gain
+            if nu_lo > nu_hi + PAD:
+                low = UNLIMITED
+            flows[case, node.parent, NU, LO] = max(flows[case, node.parent, NU, LO], low)
+            flows[case, node.parent, NU, HI] = min(flows[case, node.parent, NU, HI], high)
+    return True
+
+
+@inner_kernel
+def _within_rating(meter: np.record, drawn: np.record, nu_lo: float, nu_hi: float) -> tuple[float, float]:
+    """What a passive node's rating leaves of its ν. The squared current is convex in ν, so tangents close in on it."""
+    p_nu, q_nu = drawn.p_nu + meter.p_nu, drawn.q_nu + meter.q_nu
+    for side in range(2):
+        for _ in range(4):
+            nu = nu_hi if side else nu_lo
+            p, q = drawn.p + p_nu * nu, drawn.q + q_nu * nu
+            if p * p + q * q <= meter.l_max * nu or nu_lo > nu_hi:
+                break
+            u, w = p / nu, q / nu
+            slope = 2 * (u * p_nu + w * q_nu) - u * u - w * w
+            room = meter.l_max + PAD - 2 * (u * drawn.p + w * drawn.q - abs(u) * drawn.p_rad - abs(w) * drawn.q_rad)
+            if slope > 0:
+                nu_hi = min(nu_hi, room / slope)
+            elif slope < 0:
+                nu_lo = max(nu_lo, min(room / slope, UNLIMITED))
+    return nu_lo, nu_hi
+
+
+@inner_kernel
+def substitute(tree: Tree, linear: Linear) -> None:
+    """The pass out, over the active nodes. Roots are sources, with a fixed ν."""
+    nodes, own, active = tree.nodes, tree.own, tree.active
+    tangents, drawn, forms, offsets = linear.tangents, linear.drawn, linear.forms, linear.offsets
+    for case in range(own.shape[0]):
+        for slot in range(len(active)):
+            node, tangent, here = nodes[active[slot]], tangents[case, active[slot]], drawn[case, active[slot]]
+            p_nu, q_nu = here.p_nu, here.q_nu
+            nu, radius = here.nu_lo, PAD
+            if node.parent >= 0:
+                upper, inverse = nodes[node.parent].slot, 1 / tangent.pivot
+                gain, on_p, on_q = node.gain * inverse, tangent.on_p * inverse, tangent.on_q * inverse
+                noise = (node.r**2 + node.x**2) * tangent.noise * inverse
+                nu = gain * offsets[case, upper, NU, 0] - on_p * here.p - on_q * here.q - noise
+                radius = gain * offsets[case, upper, NU, 1] + abs(on_p) * here.p_rad + abs(on_q) * here.q_rad + noise
+                for variable in range(forms.shape[3]):
+                    of_p, of_q = forms[case, slot, P, variable], forms[case, slot, Q, variable]
+                    of_nu = gain * forms[case, upper, NU, variable] - on_p * of_p - on_q * of_q
+                    forms[case, slot, NU, variable] = of_nu
+                    forms[case, slot, P, variable] = of_p + p_nu * of_nu
+                    forms[case, slot, Q, variable] = of_q + q_nu * of_nu
+            offsets[case, slot, NU, 0], offsets[case, slot, NU, 1] = nu, radius
+            offsets[case, slot, P, 0], offsets[case, slot, P, 1] = (
+                here.p + p_nu * nu,
+                here.p_rad + abs(p_nu) * radius + PAD,
+            )
+            offsets[case, slot, Q, 0], offsets[case, slot, Q, 1] = (
+                here.q + q_nu * nu,
+                here.q_rad + abs(q_nu) * radius + PAD,
+            )

@@ -1,0 +1,145 @@
+"""Feasible set points for one feeder: a load flow, then the linear program of its tangents, and again."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...compiled import inner_kernel
+from ...powerflow.sweep import MOST_SWEEPS, TOLERANCE_PU
+from .contract import Relaxation
+from .cuts import optimise, set_objective
+from .layout import HI, LO, Net
+from .linear import eliminate, substitute
+from .simplex import restart
+from .tree import LOSS, Tree, copy_into, widen
+
+# A point counts as feasible within these, each well inside the audit's tolerance.
+_NU_SLACK = 1e-7
+_CURRENT_SLACK = 1e-6
+_POWER_SLACK = 2e-7
+_MOST_STEPS = 30
+
+
+@inner_kernel
+def load_flow(tree: Tree, case: int, point: np.ndarray, voltage: np.ndarray, drawn: np.ndarray) -> bool:
+    """The same sweep as the audit's, so that the two agree on what converges."""
+    nodes, own = tree.nodes, tree.own
+    demand, tap = np.empty(len(nodes), np.complex128), np.empty(len(nodes))
+    for index in range(len(nodes)):
+        parent, tap[index] = nodes[index].parent, math.sqrt(nodes[index].gain)
+        demand[index] = complex(own[case, index].p, own[case, index].q)
+        voltage[index] = math.sqrt(own[case, index].nu_lo) if parent < 0 else voltage[parent] * tap[index]
+    for injection in tree.injections:
+        if injection.case == case:
+            demand[injection.node] += complex(injection.p, injection.q) * point[injection.variable]
+    for _ in range(MOST_SWEEPS * 2 // 3):
+        for index in range(len(nodes)):
+            v, shunt = voltage[index], complex(own[case, index].p_nu, own[case, index].q_nu)
+            drawn[index] = (demand[index] * (1 / (v.real**2 + v.imag**2)) + shunt).conjugate() * v
+        for index in range(len(nodes) - 1, 0, -1):
+            drawn[nodes[index].parent] += drawn[index] * tap[index]
+        settled = True
+        for index in range(1, len(nodes)):
+            node = nodes[index]
+            step = voltage[node.parent] * tap[index] - complex(node.r, node.x) * drawn[index] - voltage[index]
+            voltage[index] += step
+            if not step.real**2 + step.imag**2 < TOLERANCE_PU**2:
+                settled = False
+        if settled:
+            return True
+    return False
+
+
+@inner_kernel
+def limit_voltage_change(net: Net, tree: Tree) -> bool:
+    """Narrows each node's limits to what its voltage with the generators off allows. False if that has no solution."""
+    own, count = tree.own, len(tree.nodes)
+    voltage, drawn = np.empty(count, np.complex128), np.empty(count, np.complex128)
+    for case in range(own.shape[0]):
+        if net.cases[case].block >= 0:
+            if not load_flow(tree, case, np.zeros(len(tree.variables)), voltage, drawn):
+                return False
+            for index in range(1, count):
+                limits, off = own[case, index], abs(voltage[index])
+                limits.nu_lo = max(limits.nu_lo, max(off - net.max_change, 0.0) ** 2)
+                limits.nu_hi = min(limits.nu_hi, (off + net.max_change) ** 2)
+    widen(net, tree, tree.flows)
+    return True
+
+
+@inner_kernel
+def _assess(net: Net, tree: Tree, tangents: np.ndarray, point: np.ndarray) -> float:
+    """The objective: -inf if a limit is broken, NaN without a load flow. Sets the tangents to this point's."""
+    nodes, own, units, meters = tree.nodes, tree.own, tree.units, net.meters
+    voltage, drawn = np.empty(len(nodes), np.complex128), np.empty(len(nodes), np.complex128)
+    feasible, objective = True, 0.0
+    for case in range(own.shape[0]):
+        if not load_flow(tree, case, point, voltage, drawn):
+            return np.nan
+        feasible &= -(voltage[0] * drawn[0].conjugate()).real <= net.max_export[nodes[0].bus] + _POWER_SLACK
+        for index in range(len(nodes)):
+            node, tangent, limits = nodes[index], tangents[case, index], own[case, index]
+            nu, power = voltage[index].real ** 2 + voltage[index].imag ** 2, voltage[index] * drawn[index].conjugate()
+            tangent.u, tangent.w, tangent.noise = power.real / nu, power.imag / nu, 0.0
+            feasible &= limits.nu_lo - _NU_SLACK <= nu <= limits.nu_hi + _NU_SLACK
+            for place in range(node.first_meter, node.end_meter):
+                meter = meters[place]
+                squared = ((tangent.u + meter.p_nu) ** 2 + (tangent.w + meter.q_nu) ** 2) * nu
+                feasible &= squared <= meter.l_max * (1 + _CURRENT_SLACK)
+            if case == 0:
+                objective -= net.loss_weight * (node.r * (tangent.u**2 + tangent.w**2) + limits.loss_nu) * nu
+        for index in range(len(units) if net.cases[case].block >= 0 else 0):
+            unit, p = units[index], net.cases[case].share * point[1 + index]
+            q = point[1 + len(units) * (1 + net.cases[case].block) + index]
+            feasible &= unit.ratio_min * p - _POWER_SLACK <= q <= unit.ratio_max * p + _POWER_SLACK
+            feasible &= math.sqrt(p * p + q * q) <= unit.s_max + _POWER_SLACK
+            if case == 0:
+                objective += net.generation_weight * p
+    return objective if feasible else -np.inf
+
+
+@inner_kernel
+def climb(net: Net, tree: Tree, work: Relaxation, limits: np.ndarray, record: float, best: np.ndarray) -> float:
+    """Searches from the relaxation's point, within the variables' own `limits`. A point that beats `record` goes to `best`."""
+    linear, program, width = work.linear, work.program, len(best)
+    point, region, flows = work.best.copy(), limits.copy(), np.empty(tree.flows.shape)
+    reach, previous = 1e-6, -np.inf
+    for variable in range(1, width):
+        reach = max(reach, tree.variables[variable, HI] - tree.variables[variable, LO])
+    for step in range(_MOST_STEPS):
+        for variable in range(1, width):
+            point[variable] = min(max(point[variable], limits[variable, LO]), limits[variable, HI])
+        value = _assess(net, tree, linear.tangents, point)
+        if value > record:
+            record = value
+            copy_into(best, point)
+        if width == 1 or abs(value - previous) <= 1e-7 * abs(value) < np.inf:
+            break
+        previous = value
+        if value != value:  # beyond voltage collapse
+            for variable in range(1, width):
+                point[variable] *= 0.6
+            if step > 8:
+                break
+            continue
+        widen(net, tree, flows)
+        if not eliminate(net, tree, linear, flows):
+            break
+        substitute(tree, linear)
+        for variable in range(1, width):
+            region[variable, LO] = max(limits[variable, LO], point[variable] - reach)
+            region[variable, HI] = min(limits[variable, HI], point[variable] + reach)
+        restart(program, region)
+        set_objective(net, tree, program.cost)
+        ceiling = optimise(net, tree, linear, program, flows, -np.inf, 0.0, 30 + 10 * width)
+        if ceiling == -np.inf or (step > 1 and ceiling < record - 1e-3 * abs(record)):
+            break
+        moved = 0.0
+        for variable in range(LOSS + 1, width):
+            moved = max(moved, abs(program.point[variable] - point[variable]))
+            point[variable] = program.point[variable]
+        if step >= 5:  # still moving, so perhaps zigzagging around a curved limit
+            reach = 0.6 * moved + 1e-9
+    return record
