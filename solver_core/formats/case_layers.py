@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from contextlib import ExitStack
 from dataclasses import replace
@@ -19,12 +20,13 @@ from ..network.values import id_text
 from ..network.wkb import moved
 from .atomic import replacing
 from .layers import SINGLE_SUFFIXES, layers_where
-from .limits import refusal
+from .limits import refusal, require_known_version
+from .spreadsheet import LONGEST_CELL, Sheet, csv_text, write_csv, write_xlsx
 
 FORMAT_VERSION = 1
 INFO = "case_info"  # an optional table of one row: format_version, name and crs
-_FORMULA = re.compile(r"'*(?:[=@]|[-+](?![\d.]*$))")
-_LONGEST_EXCEL_TEXT = 32767
+_INFINITE = (math.inf, -math.inf)
+_GUARD = re.compile(r"(^|[;\t\r\n])'")
 
 
 def read_case_layers(path: Path, own_generators: bool = True) -> CaseTables:
@@ -48,9 +50,7 @@ def _read_info(table: RawTable | None) -> dict[str, str | None]:
     if not table:
         return {}
     info = {str(column).lower(): id_text(table.values(column)[0]) for column in table.frame.columns}
-    if info.get("format_version") not in (None, *map(str, range(1, FORMAT_VERSION + 1))):
-        message = f"It is in format {info['format_version']}, and this release reads up to {FORMAT_VERSION}."
-        raise refusal(table.name, message, "Update ROPF.", "newer_format")
+    require_known_version(table.name, info.get("format_version"), FORMAT_VERSION)
     return info
 
 
@@ -67,21 +67,18 @@ def _in_crs(table: RawTable, crs: str | None) -> RawTable:
     return replace(table, wkb=[moved(shape, move) for shape in table.wkb], crs=crs)
 
 
-def _guarded(value: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
-
-
 def _unguarded(table: RawTable) -> RawTable:
-    frame = table.frame.copy()
-    for column in {"id", "from_node", "to_node", "node", "switch_id", "case"} & set(frame.columns):
-        if frame[column].dtype == object:
-            names = [
-                name[1:] if isinstance(name, str) and name[:1] == "'" and _FORMULA.match(name) else name
-                for name in table.values(column)
-            ]
-            frame[column] = pd.Series(names, dtype=object)
-    return replace(table, frame=frame)
+    """Without the apostrophe that keeps a spreadsheet from running a name as a formula."""
+
+    def plain(name: Any) -> Any:
+        if not isinstance(name, str) or "'" not in name:
+            return name
+        bare = _GUARD.sub(r"\1", name)
+        return bare if csv_text(bare) == name else name
+
+    names = {"id", "from_node", "to_node", "node", "switch_id", "case"} & set(table.frame.columns)
+    columns = {name: pd.Series(map(plain, table.values(name).tolist()), dtype=object) for name in names}
+    return replace(table, frame=table.frame.assign(**columns))
 
 
 def write_case_layers(network: Network, path: Path) -> None:
@@ -95,56 +92,31 @@ def write_case_layers(network: Network, path: Path) -> None:
         write_geopackage(path, tables)
         return
     drawn = any(shape is not None for shape in network.lines.wkb)
-    frames = {table.name: _flat(table, drawn and table is case.lines) for table in tables if len(table)}
+    sheets = [_sheet(table, drawn and table is case.lines) for table in tables if len(table)]
     if path.suffix.lower() == ".xlsx":
-        _write_workbook(path, frames)
+        if any(isinstance(row[-1], str) and len(row[-1]) > LONGEST_CELL for sheet in sheets for row in sheet.rows):
+            raise InputError("A line has more vertices than a workbook's cell can hold. Write a GeoPackage instead.")
+        write_xlsx(path, sheets)
     elif path.is_dir() or not (path.suffix[1:2].isalpha() or path.exists()):
-        _write_folder(path, frames)
+        _write_folder(path, sheets)
     else:
         raise InputError(f"Cannot write {path}: name a folder, or a .gpkg, .xlsx, .m or .json file.")
 
 
-def _flat(table: RawTable, with_wkt: bool) -> pd.DataFrame:
+def _sheet(table: RawTable, with_wkt: bool) -> Sheet:
     frame = table.frame.astype({column: int for column in table.frame.columns if table.values(column).dtype == bool})
     if with_wkt:
         from shapely import wkb
 
         frame["wkt"] = [shape and wkb.loads(shape).wkt for shape in table.wkb or ()]
-    return frame
+    rows = frame.astype(object).to_numpy().tolist()
+    return Sheet(table.name, list(frame), [[str(cell) if cell in _INFINITE else cell for cell in row] for row in rows])
 
 
-def _write_folder(path: Path, frames: dict[str, pd.DataFrame]) -> None:
+def _write_folder(path: Path, sheets: list[Sheet]) -> None:
     path.mkdir(parents=True, exist_ok=True)
     with ExitStack() as files:  # no file is replaced until all are written
-        for name, frame in frames.items():
-            frame = frame.apply(lambda column: column.map(_guarded) if column.dtype == object else column)
-            frame.to_csv(files.enter_context(replacing(path / f"{name}.csv")), index=False, encoding="utf-8")
-    for name in schema.TABLES.keys() - frames.keys():
+        for sheet in sheets:
+            write_csv(files.enter_context(replacing(path / f"{sheet.name}.csv")), sheet.header, sheet.rows)
+    for name in schema.TABLES.keys() - {sheet.name for sheet in sheets}:
         (path / f"{name}.csv").unlink(missing_ok=True)  # an earlier case's would be read as this one's
-
-
-def _write_workbook(path: Path, frames: dict[str, pd.DataFrame]) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    def cell(sheet: Any, value: Any) -> Any:
-        if isinstance(value, float) and not abs(value) < float("inf"):
-            return None if pd.isna(value) else str(value)
-        if not isinstance(value, str):
-            return value
-        text = WriteOnlyCell(sheet, value)
-        text.data_type = "s"  # never a formula
-        return text
-
-    for frame in frames.values():
-        for text in frame.select_dtypes(object).to_numpy().ravel():
-            if isinstance(text, str) and (len(text) > _LONGEST_EXCEL_TEXT or ILLEGAL_CHARACTERS_RE.search(text)):
-                raise InputError(f"A workbook cannot hold the text {text[:40]!r}. Write a GeoPackage instead.")
-    with replacing(path) as draft, draft.open("wb") as file:
-        book = Workbook(write_only=True)
-        for name, frame in frames.items():
-            sheet = book.create_sheet(name)
-            for row in (list(frame.columns), *frame.astype(object).to_numpy().tolist()):
-                sheet.append([cell(sheet, value) for value in row])
-        book.save(file)

@@ -16,6 +16,7 @@ from ..network.tables import network_from_tables, with_additions
 from .case_layers import read_case_layers, write_case_layers
 from .layers import read_layer, read_layers
 from .limits import refusal
+from .plans import Plan, planned_network, with_generators_running
 
 
 @dataclass(frozen=True)
@@ -62,19 +63,26 @@ def read_load_case(
     return with_additions(replace(network, load_cases=()), None, tables).load_cases[0]
 
 
-def write_case(network: Network, path: str | Path) -> tuple[str, ...]:
-    """Write `.gpkg`, `.xlsx`, `.m` or pandapower `.json`, or else a case folder. Returns what the format cannot hold."""
+def write_case(network: Network, path: str | Path, *, plan: Plan | None = None) -> tuple[str, ...]:
+    """Write a `.gpkg`, `.xlsx`, MATPOWER `.m` or pandapower `.json` file, or else a case folder.
+
+    With a `solve` result as `plan`, its switching is applied and its generators run at their set points.
+    Returns a note on each thing that the format cannot hold.
+    """
     path = Path(path)
+    set_points = () if plan is None else plan.generators
+    if plan is not None:
+        network = planned_network(network, plan)
     if path.suffix.lower() == ".m":
         from .matpower.write import write_matpower
 
-        return write_matpower(network, path)
+        return write_matpower(network, path, set_points)
     if path.suffix.lower() == ".json":
         from .pandapower.write import write_pandapower
 
-        return write_pandapower(network, path)
-    write_case_layers(network, path)
-    return ()
+        return write_pandapower(network, path, set_points)
+    write_case_layers(with_generators_running(network, set_points), path)
+    return ("The new generators' set points are part of the net loads.",) if set_points else ()
 
 
 def _case_tables(path: Path, own_generators: bool) -> CaseTables:

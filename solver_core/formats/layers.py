@@ -82,8 +82,8 @@ def _read_file(path: Path, wanted: Callable[[str], bool]) -> dict[str, RawTable]
         return read_geopackage(path, wanted)
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
         sheets = read_workbook(path, lambda name: wanted(name) or wanted(path.stem))
-        if not any(map(wanted, sheets)):  # nodes.xlsx with its Sheet1
-            sheets = {path.stem: replace(table, name=path.name) for table in list(sheets.values())[:1]}
+        if sheets and not any(map(wanted, sheets)):  # nodes.xlsx with its Sheet1
+            sheets = {path.stem: replace(next(iter(sheets.values())), name=path.name)}
         return {name: _with_wkt(table) for name, table in sheets.items() if wanted(name)}
     return {path.stem: _read_single(path)} if wanted(path.stem) else {}
 

@@ -39,3 +39,9 @@ def file_bytes(path: Path) -> bytes:
         raise refusal(str(path), f"{error.strerror or error}.", "Check the path.") from error
     require_within(path.name, len(data), MOST_BYTES, "bytes")
     return data
+
+
+def require_known_version(source: str, version: str | None, newest: int) -> None:
+    if version not in (None, *map(str, range(1, newest + 1))):
+        message = f"It is in ROPF's format {version}, and this release reads up to {newest}."
+        raise refusal(source, message, "Update ROPF.", "newer_format")

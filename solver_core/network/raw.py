@@ -36,7 +36,7 @@ def decimal_marks(values: Sequence[Any] | np.ndarray) -> set[str]:
 
 @dataclass(frozen=True, eq=False)
 class RawTable:
-    """Rows count by position. The frame's `layer` and `feature` columns, in a `mapped` table, name each row's origin."""
+    """Rows count by position. In a mapped table, optional `layer`, `feature` and `wkb` columns give their origin."""
 
     name: str  # of the layer, sheet or file
     frame: pd.DataFrame
@@ -68,7 +68,7 @@ class RawTable:
         return {mark for values in texts if values.dtype == object for mark in decimal_marks(values)}
 
     def mapped(self, fields: Sequence[Field], columns: Mapping[str, str] | None = None) -> RawTable:
-        """Only the columns of `fields`, under their names. `columns` gives each one's present name; else it is guessed."""
+        """Only the columns of `fields`, under their names. `columns` gives their present names, or they are guessed."""
         columns = guess_fields(self.frame.columns, fields) if columns is None else columns
         frame = pd.DataFrame({name: self.values(column) for name, column in columns.items()}, index=range(len(self)))
         findings = list(self.findings)
