@@ -32,6 +32,7 @@ ResultT = TypeVar("ResultT")
 Transform = Callable[["Network"], "Network"]
 Study = Callable[["Network", ProgressCallback, threading.Event], Any]
 DEFAULT_BUDGETS = (0, 2, 4)
+LIMITS = ("v_min", "v_max", "max_loading", "hold_without_generators", "max_voltage_change", "fixed_pf", "max_export_mw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,8 @@ class Studied(Generic[ResultT]):
 
     network: Network
     result: ResultT
+    revision: int = -1  # of the inputs that it was computed from
+    restored: bool = False  # from a saved project, which has its layers already
 
 
 class Context(QObject):
@@ -64,6 +67,9 @@ class Context(QObject):
         self.scenario_hook: Callable[[], Transform | None] = lambda: None
         self._settings = Settings()
         self._budgets: list[int | None] = list(DEFAULT_BUDGETS)
+        self.revision = 0  # counts the changes to the network
+        self._delivered_revision: int | None = None
+        self.network_changed.connect(self._count_change)
         self._load_settings()
         self.project.cleared.connect(self._on_project)
         self.project.readProject.connect(self._on_project)
@@ -72,7 +78,6 @@ class Context(QObject):
         self.project.cleared.disconnect(self._on_project)
         self.project.readProject.disconnect(self._on_project)
         self.runner.shut_down()
-        self.map.clear()
 
     def read(self, key: str, default: Any = None) -> Any:
         """A value that `write` saved in the project."""
@@ -130,7 +135,16 @@ class Context(QObject):
         """Call `job(progress, cancel)` on the worker, then `on_done(value)` here. Errors from either are shown."""
         if not self._can_start(needs_libraries):
             return False
-        self.runner.start(job, on_done, title or tr("Working"))
+        revision = self.revision
+
+        def deliver(value: Any) -> None:
+            self._delivered_revision = revision
+            try:
+                on_done(value)
+            finally:
+                self._delivered_revision = None
+
+        self.runner.start(job, deliver, title or tr("Working"))
         return True
 
     def run_study(self, study: Study, on_done: Callable[[Network, Any], object], title: str = "") -> bool:
@@ -153,14 +167,19 @@ class Context(QObject):
 
         return self.run(job, lambda pair: on_done(*pair), title)
 
-    def show_plan(self, network: Network, result: SolveResult) -> None:
+    def show_plan(self, network: Network, result: SolveResult, *, revision: int | None = None) -> None:
         """Make this the current plan: on the Solve page, on the map and for the report."""
-        self.solved = Studied(network, result)
+        self.solved = Studied(network, result, self._result_revision() if revision is None else revision)
         self.solved_changed.emit()
 
     def show_sites(self, network: Network, result: SitesResult) -> None:
-        self.sites = Studied(network, result)
+        self.sites = Studied(network, result, self._result_revision())
         self.sites_changed.emit()
+
+    def is_stale(self, studied: Studied[SolveResult] | Studied[SitesResult]) -> bool:
+        """Whether the network or the limits have changed since this result's study started."""
+        then, now = studied.result.settings, self._settings
+        return studied.revision != self.revision or any(getattr(then, name) != getattr(now, name) for name in LIMITS)
 
     def show_page(self, key: str) -> None:
         self.page_requested.emit(key)
@@ -180,6 +199,12 @@ class Context(QObject):
             yield
         except Exception as error:
             self.show_error(error)
+
+    def _count_change(self) -> None:
+        self.revision += 1
+
+    def _result_revision(self) -> int:
+        return self.revision if self._delivered_revision is None else self._delivered_revision
 
     def _can_start(self, needs_libraries: bool) -> bool:
         if self.runner.busy:
@@ -205,7 +230,6 @@ class Context(QObject):
 
     def _on_project(self, *_: object) -> None:
         self.runner.abandon()
-        self.map.clear()
         self.solved = self.sites = None
         self.studies.clear()
         self._load_settings()

@@ -5,9 +5,9 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
-from qgis.gui import QgsDockWidget
+from qgis.gui import QgsDockWidget, QgsScrollArea
 from qgis.PyQt.QtCore import QSize
-from qgis.PyQt.QtWidgets import QComboBox, QFrame, QScrollArea, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QFrame, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 
 from ..common import tr
 from ..install import libraries
@@ -28,7 +28,7 @@ class Dock(QgsDockWidget):
         self.context = Context(iface)
         self.context.setParent(self)
         self.pages: dict[str, Page] = {}
-        self._holders: dict[str, QScrollArea] = {}
+        self._holders: dict[str, QgsScrollArea] = {}
         self._tabs = _Tabs()
         self._tabs.setDocumentMode(True)
         self._tabs.tabBar().setStyleSheet("QTabBar::tab { min-width: 0; padding: 5px 6px }")
@@ -93,13 +93,13 @@ class Dock(QgsDockWidget):
         layout.addWidget(self._study_stack)
         self._tabs.addTab(self._studies, tr("Studies"))
 
-    def _build(self, entry: PageEntry) -> QScrollArea:
+    def _build(self, entry: PageEntry) -> QgsScrollArea:
         try:
             page = getattr(importlib.import_module(f"..{entry.module}", __package__), entry.name)(self.context)
         except Exception as error:  # a damaged library, say: the other pages, Settings above all, must still open
             page = BrokenPage(self.context, error)
         self.pages[entry.key] = page
-        holder = self._holders[entry.key] = QScrollArea()
+        holder = self._holders[entry.key] = QgsScrollArea()  # which keeps the wheel from changing fields on its way
         holder.setFrameShape(QFrame.Shape.NoFrame)
         holder.setWidgetResizable(True)
         holder.setWidget(page)

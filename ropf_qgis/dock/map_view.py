@@ -1,11 +1,20 @@
-"""Pointing at things on the map: zooming, and drawing a switching over the layers."""
+"""Pointing at things on the map: zooming to them, and finding the nodes that the user means."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform, QgsGeometry, QgsProject, QgsRectangle
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProject,
+    QgsRectangle,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
 from qgis.PyQt.QtCore import QObject
 
 from ..results.geometry import Places, places_of
@@ -13,7 +22,10 @@ from ..results.geometry import Places, places_of
 if TYPE_CHECKING:
     from solver_core.network.model import Network
 
-CLOSE_UP_SHARE = 0.12  # of the network's size: near enough to see the switch, wide enough to know the place
+SPECK_SHARE = 0.2  # of the view: a network smaller than this is zoomed to
+CLICK_PIXELS = 25
+POINTS_AND_LINES = (QgsWkbTypes.GeometryType.PointGeometry, QgsWkbTypes.GeometryType.LineGeometry)
+CLOSE_UP_SHARE = 0.2  # of the network's size: near enough to see the switch, wide enough to know the place
 
 
 class MapView(QObject):
@@ -29,8 +41,36 @@ class MapView(QObject):
         if shapes:
             self.canvas.flashGeometries(shapes, places.crs)
 
-    def clear(self) -> None:
-        pass
+    def bring_into_view(self, network: Network) -> None:
+        """Show the whole network, unless the user is looking at a part of it."""
+        places = places_of(network)
+        whole, view = self.to_map(places.crs).transformBoundingBox(places.extent()), self.canvas.extent()
+        if (
+            not view.intersects(whole)
+            or max(whole.width() / view.width(), whole.height() / view.height()) < SPECK_SHARE
+        ):
+            self._show(places, [])
+
+    def node_at(self, network: Network, point: QgsPointXY, among: Sequence[str]) -> str | None:
+        """The nearest of these nodes to a click on the map, if the click was near it."""
+        places, to_map = places_of(network), self.to_map(places_of(network).crs)
+        reverse = QgsCoordinateTransform.TransformDirection.ReverseTransform
+        node = places.nearest(to_map.transform(point, reverse), among)[0]
+        pixels = to_map.transform(places.node(node).asPoint()).distance(point) / self.canvas.mapUnitsPerPixel()
+        return node if pixels <= CLICK_PIXELS else None
+
+    def selected_nodes(self, network: Network) -> list[str]:
+        """The nodes, other than sources, at the selected points and at the ends of the selected lines."""
+        places, project = places_of(network), QgsProject.instance()
+        chosen: set[str] = set()
+        for layer in project.mapLayers().values():
+            if isinstance(layer, QgsVectorLayer) and layer.geometryType() in POINTS_AND_LINES:
+                to_network = QgsCoordinateTransform(layer.crs(), places.crs, project)
+                for feature in layer.getSelectedFeatures():
+                    vertices = list(feature.geometry().vertices())
+                    for end in vertices[:1] + vertices[1:][-1:]:
+                        chosen.update(places.nearest(to_network.transform(QgsPointXY(end))))
+        return [node for node in network.nodes.id[~network.nodes.is_source] if node in chosen]
 
     def to_map(self, crs: QgsCoordinateReferenceSystem) -> QgsCoordinateTransform:
         return QgsCoordinateTransform(crs, self.canvas.mapSettings().destinationCrs(), QgsProject.instance())

@@ -21,6 +21,11 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
+from solver_core.errors import Finding
+
+from ..common import tr
+
+MOST_NOTES = 50
 LEVEL_COLOURS = {"info": "#0072B2", "success": "#009E73", "warning": "#E69F00", "error": "#D55E00"}
 NO_VALUE = "–"
 
@@ -74,6 +79,23 @@ class Banner(Label):
         self.setText(text)
 
 
+class StaleBanner(Banner):
+    def __init__(self) -> None:
+        super().__init__()
+        self.say(tr("Out of date: the network or the limits have changed. Run the study again."), "warning")
+        self.hide()
+
+
+class Headline(Label):
+    """A study's main figure."""
+
+    def __init__(self) -> None:
+        super().__init__(bold=True)
+        font = self.font()
+        font.setPointSizeF(font.pointSizeF() * 1.5)
+        self.setFont(font)
+
+
 class Form(QFormLayout):
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
@@ -95,13 +117,32 @@ class Form(QFormLayout):
 
 
 class Section(QgsCollapsibleGroupBoxBasic):
-    """A group that folds away, for settings that are seldom changed. Fill its `form`."""
+    """A group that folds away, for settings that are seldom changed. Give it `widgets`, or fill its `form`."""
 
-    def __init__(self, title: str, *, collapsed: bool = True) -> None:
+    def __init__(self, title: str, *widgets: QWidget, collapsed: bool = True) -> None:
         super().__init__(title)
         self.form = Form(self)
+        for widget in widgets:
+            self.form.addRow(widget)
         self.setScrollOnExpand(False)
         self.setCollapsed(collapsed)
+
+
+class Notes(Section):
+    """What a study noticed about its input. Hidden while there is nothing."""
+
+    def __init__(self) -> None:
+        self.text = Label()
+        super().__init__("", self.text)
+        self.hide()
+
+    def set_findings(self, findings: Sequence[Finding]) -> None:
+        warnings = sum(finding.severity != "note" for finding in findings)
+        title = tr("Warnings and notes ({})") if warnings else tr("Notes ({})")
+        self.setTitle(title.format(len(findings)))
+        worst_first = sorted(findings, key=lambda finding: finding.severity == "note")
+        self.text.setText("\n\n".join(map(str, worst_first[:MOST_NOTES])))
+        self.setVisible(bool(findings))
 
 
 class Table(QTableWidget):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -40,6 +42,14 @@ class Places:
         """The point halfway along a line."""
         shape = self.line(line_id)
         return shape.interpolate(shape.length() / 2) if shape.length() > 0 else QgsGeometry(shape.vertexAt(0))
+
+    def nearest(self, point: QgsPointXY, among: Sequence[str] | None = None) -> list[str]:
+        """The nearest node; there are several where nodes share a place, as on both sides of a transformer."""
+        nodes = self.network.nodes
+        rows = slice(None) if among is None else nodes.rows(among)
+        eastwards = math.cos(math.radians(point.y())) if self.crs.isGeographic() else 1.0
+        squares = (eastwards * (nodes.x[rows] - point.x())) ** 2 + (nodes.y[rows] - point.y()) ** 2
+        return list(nodes.id[rows][squares == squares.min()])
 
     def extent(self) -> QgsRectangle:
         return QgsRectangle(min(self._x), min(self._y), max(self._x), max(self._y))

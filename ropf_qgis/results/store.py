@@ -37,6 +37,7 @@ class ResultLayer:
     rows: Iterable[Sequence[Any]]  # a QgsGeometry or None, then a value for each field
     style: Callable[[QgsVectorLayer], object] | None = None
     visible: bool = True
+    choice: str = ""  # layers with the same one share a subgroup, and one such subgroup shows at a time
 
 
 def make_layers(
@@ -59,9 +60,18 @@ def make_layers(
 
 
 def write_group(
-    project: QgsProject, key: str, title: str, layers: Sequence[ResultLayer], crs: QgsCoordinateReferenceSystem
+    project: QgsProject,
+    key: str,
+    title: str,
+    layers: Sequence[ResultLayer],
+    crs: QgsCoordinateReferenceSystem,
+    *,
+    alone: bool = True,
 ) -> dict[str, QgsVectorLayer]:
-    """Put `layers`, topmost first, at the top of the project, in place of the earlier group with this key."""
+    """Put `layers`, topmost first, at the top of the project, in place of the earlier group with this key.
+
+    A group shown `alone` hides the other results.
+    """
     path = project.createAttachedFile("ropf_results.gpkg")
     try:
         made = make_layers(layers, crs, path)
@@ -74,8 +84,11 @@ def write_group(
     group.setCustomProperty(GROUP_PROPERTY, key)
     for layer in layers:
         made[layer.key].setReadOnly(True)
-        group.addLayer(made[layer.key]).setItemVisibilityChecked(layer.visible)
-    show_only(project, key)
+        node = (_choice_group(group, layer.choice) if layer.choice else group).addLayer(made[layer.key])
+        node.setItemVisibilityChecked(layer.visible)
+        node.setExpanded(layer.visible)
+    if alone:
+        show_only(project, key)
     return made
 
 
@@ -96,6 +109,13 @@ def show_only(project: QgsProject, key: str) -> None:
     for other, group in result_groups(project).items():
         group.setItemVisibilityChecked(other == key)
         group.setExpanded(other == key)
+
+
+def mark_out_of_date(project: QgsProject, key: str, stale: bool) -> None:
+    """Say in a group's name that its inputs have changed, or take that back."""
+    group, mark = result_groups(project).get(key), tr("Out of date: ")
+    if group is not None and group.name().startswith(mark) != stale:
+        group.setName(mark + group.name() if stale else group.name()[len(mark) :])
 
 
 def remove_group(project: QgsProject, key: str) -> None:
@@ -120,6 +140,14 @@ def drop_unused_files(project: QgsProject) -> None:
     for path in project.attachedFiles():
         if path.endswith("ropf_results.gpkg") and os.path.basename(path) not in used:
             project.removeAttachedFile(path)
+
+
+def _choice_group(group: QgsLayerTreeGroup, choice: str) -> QgsLayerTreeGroup:
+    choices = next(iter(group.findGroups()), None)
+    if choices is None:
+        choices = group.addGroup(tr("Show one of"))
+        choices.setIsMutuallyExclusive(True)
+    return choices.addGroup(choice) if choices.findGroup(choice) is None else choices.findGroup(choice)
 
 
 def _in_memory(layer: ResultLayer, crs: QgsCoordinateReferenceSystem) -> QgsVectorLayer:

@@ -1,0 +1,208 @@
+"""A switching plan or a load flow as layers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from qgis.core import QgsProject, QgsVectorLayer
+
+from solver_core.results import FlowResult, LimitState, LineState, NodeState, SolveResult
+from solver_core.settings import Settings
+
+from ..common import tr
+from . import styles
+from .geometry import Places, places_of
+from .store import ResultLayer, write_group
+from .styles import Rule
+from .words import budget_name, in_case, plan_status, switch_name
+
+if TYPE_CHECKING:
+    from solver_core.network.model import Network
+
+PLAN_GROUP = "plan"
+LOADING_BREAKS = (25, 50, 75, 90)
+LOADING_COLOURS = ("#A9B4BF", "#F3C13A", "#F08A24", "#D6331F", "#7A0A2B")
+VOLTAGE_COLOURS = ("#1B7837", "#7FBF7B", "#F7F7F7", "#AF8DC3", "#762A83")  # ColorBrewer's PRGn
+BROKEN_COLOUR = "#E600E6"
+NEAR_LIMIT_SHARE = 0.98  # a line this close to its limit is labelled as a bottleneck
+MOST_NODE_LABELS = 10
+THINNEST_MM, THICKEST_MM = 0.3, 1.5
+
+
+def plan_layers(network: Network, result: SolveResult) -> list[ResultLayer]:
+    """Topmost first. Without a plan, or without a load flow of it, the layers show the broken limits."""
+    places = places_of(network)
+    network_layers = _network_layers(places, result, result.settings, (*result.violations, *result.binding))
+    if result.total_mw is None:
+        return network_layers
+    return [
+        switch_layer(network, result.opened, result.closed, result.switch_ids),
+        *([_generator_layer(places, result)] if result.generators else []),
+        *network_layers,
+    ]
+
+
+def flow_layers(network: Network, result: FlowResult, settings: Settings | None = None) -> list[ResultLayer]:
+    return _network_layers(places_of(network), result, settings or Settings(), result.violations)
+
+
+def plan_title(result: SolveResult) -> str:
+    status, budget = plan_status(result)[0], budget_name(result.k)
+    if result.total_mw is None:
+        return tr("K = {}: {}").format(budget, status)
+    if not result.safe:
+        return tr("UNSAFE plan, K = {}: {:.2f} MW").format(budget, result.total_mw)
+    return tr("Plan, K = {}: {:.2f} MW, {}").format(budget, result.total_mw, status)
+
+
+def add_plan(project: QgsProject, network: Network, result: SolveResult) -> dict[str, QgsVectorLayer]:
+    return write_group(project, PLAN_GROUP, plan_title(result), plan_layers(network, result), places_of(network).crs)
+
+
+def switch_layer(
+    network: Network, opened: Sequence[str], closed: Sequence[str], switch_ids: dict[str, str]
+) -> ResultLayer:
+    places, rows = places_of(network), []
+    for action, words, lines in (("close", tr("Close {}"), closed), ("open", tr("Open {}"), opened)):
+        for line in lines:
+            name = switch_name(switch_ids, line)
+            rows.append((places.middle(line), action, name, line, words.format(name)))
+    fields: dict[str, type] = {"action": str, "switch": str, "line": str, "label": str}
+    return ResultLayer("switches", tr("Switch changes"), "Point", fields, rows, _style_switches)
+
+
+def _style_switches(layer: QgsVectorLayer) -> None:
+    styles.apply_rules(
+        layer,
+        [
+            Rule(tr("Close this"), "\"action\" = 'close'", styles.switch_marker(True)),
+            Rule(tr("Open this"), "\"action\" = 'open'", styles.switch_marker(False)),
+        ],
+    )
+    styles.label(layer, size_pt=10, bold=True, distance_mm=6, priority=10, callout=True)
+
+
+def _generator_layer(places: Places, result: SolveResult) -> ResultLayer:
+    units, rows = places.network.generators, []
+    for unit in result.generators:
+        row = units.position[unit.id]
+        node = places.network.nodes.id[units.node[row]]
+        text = f"{abs(unit.p_mw):.2f} MW" if abs(unit.p_mw) >= 0.005 else None
+        rows.append((places.node(node), unit.id, node, unit.p_mw, unit.q_mvar, units.p_max_mw[row], text))
+    fields = {"id": str, "node": str, "p_mw": float, "q_mvar": float, "p_max_mw": float, "label": str}
+    return ResultLayer("generators", tr("New generators"), "Point", fields, rows, _style_generators)
+
+
+def _style_generators(layer: QgsVectorLayer) -> None:
+    running, full = '"p_mw" >= 0.005', '"p_mw" >= 0.999 * "p_max_mw"'
+    looks = (
+        (tr("At full output"), f"{running} AND {full}", styles.BLUE, styles.WHITE),
+        (tr("Held back"), f"{running} AND NOT coalesce({full}, false)", "#8CCBF0", styles.BLUE),
+        (tr("Off"), f"NOT {running}", styles.WHITE, styles.BLUE),
+    )
+    styles.apply_rules(
+        layer,
+        [Rule(name, test, styles.marker("triangle", fill, 4, edge, 0.3), True) for name, test, fill, edge in looks],
+    )
+    styles.label(layer, colour=styles.BLUE, bold=True, distance_mm=2.2, priority=7)
+
+
+def _network_layers(
+    places: Places, result: SolveResult | FlowResult, settings: Settings, limits: Sequence[LimitState]
+) -> list[ResultLayer]:
+    """`limits` are those to label, the most important first."""
+    state = places.network
+    if isinstance(result, SolveResult):
+        state = state.switched(result.opened, result.closed)
+    return [
+        _node_layer(places, result.nodes, settings, limits, result.violations),
+        _line_layer(places, state, result.lines, settings, limits, result.violations),
+    ]
+
+
+def _node_layer(
+    places: Places,
+    states: Sequence[NodeState],
+    settings: Settings,
+    limits: Sequence[LimitState],
+    violations: Sequence[LimitState],
+) -> ResultLayer:
+    forms = {"v_min": "{:.3f} pu", "v_max": "{:.3f} pu", "voltage_change": "ΔV {:.2f}%", "export": "{:.2f} MW"}
+    at_nodes = [state for state in limits if state.limit in forms][:MOST_NODE_LABELS]
+    labels = {one.element: in_case(forms[one.limit].format(one.value), one.case) for one in reversed(at_nodes)}
+    broken = {state.element for state in violations if state.limit in forms}
+    nodes, voltage = places.network.nodes, {state.id: state.v_pu for state in states}
+    rows = [
+        (places.node(node), node, voltage.get(node), is_source, node in broken, labels.get(node))
+        for node, is_source in zip(nodes.id, nodes.is_source)
+    ]
+    fields = {"id": str, "v_pu": float, "is_source": bool, "over_limit": bool, "label": str}
+    style = partial(_style_nodes, settings=settings)
+    return ResultLayer("nodes", tr("Voltage"), "Point", fields, rows, style)
+
+
+def _style_nodes(layer: QgsVectorLayer, settings: Settings) -> None:
+    size = styles.node_size_mm(layer.featureCount()) * 0.85
+    breaks = [round(settings.v_min + (settings.v_max - settings.v_min) * fifth / 5, 3) for fifth in range(1, 5)]
+    rules = [
+        Rule(name, f'{test} AND NOT "is_source"', styles.marker("circle", colour, size, "#555555", 0.12))
+        for (name, test), colour in zip(styles.classes("v_pu", breaks, " pu"), VOLTAGE_COLOURS)
+    ]
+    unknown = styles.marker("circle", styles.LIGHT_GREY, size)
+    ring = styles.marker("circle", "transparent", size + 1.6, BROKEN_COLOUR, 0.5)
+    rules = [rule._replace(optional=True) for rule in rules] + [
+        Rule(tr("No load flow"), '"v_pu" IS NULL AND NOT "is_source"', unknown, True),
+        styles.source_rule('"is_source"'),
+        Rule(tr("Breaks its limit"), '"over_limit"', ring, True),
+    ]
+    styles.apply_rules(layer, rules, '"is_source" OR "over_limit"')
+    styles.label(layer, colour=VOLTAGE_COLOURS[-1], priority=4)
+
+
+def _line_layer(
+    places: Places,
+    switched: Network,
+    states: Sequence[LineState],
+    settings: Settings,
+    limits: Sequence[LimitState],
+    violations: Sequence[LimitState],
+) -> ResultLayer:
+    near = NEAR_LIMIT_SHARE * settings.max_loading
+    labels = {one.id: f"{one.loading_percent:.0f}%" for one in states if (one.loading_percent or 0) >= near}
+    for one in reversed(limits):
+        if one.limit == "loading":
+            labels[one.element] = in_case(f"{one.value:.0f}%", one.case)
+    broken = {state.element for state in violations if state.limit == "loading"}
+    lines, flows, rows = switched.lines, {state.id: state for state in states}, []
+    for line, closed, rating in zip(lines.id, lines.closed, lines.rating_a):
+        flow = flows.get(line)
+        figures = (flow.loading_percent, flow.current_a, flow.p_mw, flow.q_mvar) if flow else (None,) * 4
+        rows.append((places.line(line), line, closed, rating, *figures, line in broken, labels.get(line)))
+    fields: dict[str, type] = {"id": str, "closed": bool}
+    fields.update(dict.fromkeys(("rating_a", "loading_percent", "current_a", "p_mw", "q_mvar"), float))
+    fields.update(over_limit=bool, label=str)
+    # Transformers are rated far above the lines, and would leave all of those thin.
+    ratings = sorted(rating for rating in lines.rating_a.tolist() if math.isfinite(rating))
+    style = partial(_style_lines, widest_a=max(ratings[int(0.97 * len(ratings))], 1e-3) if ratings else 1.0)
+    return ResultLayer("lines", tr("Loading (width by rating)"), "MultiLineString", fields, rows, style)
+
+
+def _style_lines(layer: QgsVectorLayer, widest_a: float) -> None:
+    thickest = THICKEST_MM * styles.node_size_mm(layer.featureCount()) / 2.4
+    width = f'coalesce(scale_linear("rating_a", 0, {widest_a}, {THINNEST_MM}, {thickest:.2f}), {THINNEST_MM})'
+    within = '"closed" AND NOT "over_limit"'
+    ranges = styles.classes("loading_percent", LOADING_BREAKS, "%")
+    rules = [
+        Rule(name, f"{within} AND {test}", styles.with_width(styles.stroke(colour, 0.9, level=level), width))
+        for level, ((name, test), colour) in enumerate(zip(ranges, LOADING_COLOURS), 1)
+    ]
+    rules += [
+        Rule(tr("Overloaded"), '"over_limit"', styles.stroke(BROKEN_COLOUR, thickest + 0.3, level=9), True),
+        Rule(tr("Loading unknown"), f'{within} AND "loading_percent" IS NULL', styles.stroke(styles.GREY, 0.4), True),
+        styles.open_rule(),
+    ]
+    styles.apply_rules(layer, rules)
+    styles.label(layer, colour=LOADING_COLOURS[-1], size_pt=9, bold=True, priority=8)

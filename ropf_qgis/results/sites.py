@@ -1,0 +1,255 @@
+"""A site study as layers: the hosting-capacity map."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from qgis.core import (
+    QgsEllipseSymbolLayer,
+    QgsMarkerSymbol,
+    QgsProject,
+    QgsProperty,
+    QgsSymbolLayer,
+    QgsVectorLayer,
+)
+
+from solver_core.site_results import Site, SitesResult, budget_label
+
+from ..common import tr
+from . import styles
+from .geometry import Places, places_of
+from .store import ResultLayer, group_layers, show_only, write_group
+from .styles import Rule
+from .words import budget_name, budget_words, site_limit, sites_title, switch_names
+
+if TYPE_CHECKING:
+    from solver_core.network.model import Network
+
+SITES_GROUP = "sites"
+VIEWS = {  # the layers that each way of looking at the result shows
+    "capacity": ("nodes", "lines"),
+    "bottlenecks": ("bottlenecks", "nodes", "lines"),
+    "gain": ("gain", "network"),
+    "bars": ("bars", "network"),
+}
+CAPACITY_CLASSES = 7
+ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+GAIN_BREAKS = (1, 10, 25, 50, 100)
+GAIN_COLOURS = ("#D9D9D9", "#FED976", "#FEB24C", "#FC6A32", "#D41020", "#67001F")
+BAR_COLOURS = (styles.BLUE, styles.VERMILION, styles.YELLOW, styles.GREEN, styles.PURPLE)  # as in the charts
+USUAL_BAR_MM = 5.0
+LABELLED_BOTTLENECKS = 10
+
+
+def site_layers(network: Network, result: SitesResult, k: int | None) -> list[ResultLayer]:
+    """The map for one budget, topmost first. Only the layers of the capacity view are visible."""
+    places = places_of(network)
+    return [_bar_layer(places, result), *_budget_layers(places, result, k), _network_layer(places)]
+
+
+def add_sites(project: QgsProject, network: Network, result: SitesResult) -> dict[str, QgsVectorLayer]:
+    """Add the maps of all budgets, with the largest on show. Layers of one budget have keys such as nodes_k2."""
+    places = places_of(network)
+    layers = [_bar_layer(places, result)]
+    for k in result.k:
+        choice = f"K = {budget_name(k)}: {budget_words(k)}"
+        layers += [replace(one, key=_key(one.key, k), choice=choice) for one in _budget_layers(places, result, k)]
+    made = write_group(project, SITES_GROUP, sites_title(result), [*layers, _network_layer(places)], places.crs)
+    show_view(project, "capacity", result.k[-1])
+    return made
+
+
+def show_view(project: QgsProject, view: str, k: int | None) -> None:
+    """Tick the layers of one of VIEWS, at one budget."""
+    show_only(project, SITES_GROUP)
+    layers = group_layers(project, SITES_GROUP)
+    for key, layer in layers.items():
+        name, _, budget = key.partition("_k")
+        node = project.layerTreeRoot().findLayer(layer)
+        shown = name in VIEWS[view]
+        if view == "gain" and _key("gain", k) not in layers:  # the smallest budget has nothing to gain over
+            shown = name in VIEWS["capacity"]
+        node.setItemVisibilityChecked(shown)
+        node.setExpanded(shown and name != "lines")
+        if budget:
+            node.parent().setExpanded(budget == budget_label(k))
+        if budget == budget_label(k):
+            node.parent().setItemVisibilityCheckedParentRecursive(True)
+
+
+def capacity_breaks(result: SitesResult) -> list[float]:
+    """Round numbers that share the sites about evenly. All budgets have the same, so that their maps compare."""
+    values = sorted(site.capacity_mw for site in result.sites if site.capacity_mw)
+    cuts = [values[len(values) * part // CAPACITY_CLASSES] for part in range(1, CAPACITY_CLASSES)] if values else [1.0]
+    return sorted({_round_number(cut) for cut in cuts})
+
+
+def _round_number(value: float) -> float:
+    decade = 10 ** math.floor(math.log10(value))
+    return float(f"{decade * min(ROUND_NUMBERS, key=lambda number: abs(number * decade - value)):.2g}")
+
+
+def _key(name: str, k: int | None) -> str:
+    return f"{name}_k{budget_label(k)}"
+
+
+def _budget_layers(places: Places, result: SitesResult, k: int | None) -> list[ResultLayer]:
+    breaks = capacity_breaks(result)
+    return [
+        _bottleneck_layer(places, result, k),
+        *([_gain_layer(places, result, k)] if k != result.k[0] else []),
+        _node_layer(places, result, k, breaks),
+        _line_layer(places, result.at(k), breaks),
+    ]
+
+
+def _node_layer(places: Places, result: SitesResult, k: int | None, breaks: list[float]) -> ResultLayer:
+    names = partial(switch_names, result.switch_ids)
+    rows: list[tuple[object, ...]] = [
+        (places.node(site.node), site.node, site.status, site.capacity_mw, site.bound_mw, site.q_mvar)
+        + (names(site.closed), names(site.opened), site.limit, site.limit_element, site.limit_case)
+        + (site.reason or site_limit(site),)
+        for site in result.at(k).values()
+    ]
+    nodes = places.network.nodes
+    rows += [(places.node(node), node, "source", *[None] * 9) for node in nodes.id[nodes.is_source]]
+    fields: dict[str, type] = {"node": str, "status": str, "capacity_mw": float, "bound_mw": float, "q_mvar": float}
+    fields.update(dict.fromkeys(("closed", "opened", "limit", "limit_element", "limit_case", "reason"), str))
+    style = partial(_style_nodes, breaks=breaks, size=styles.node_size_mm(len(nodes)))
+    title = tr("Largest new load") if result.kind == "load" else tr("Largest new generator")
+    return ResultLayer("nodes", title, "Point", fields, rows, style)
+
+
+def _capacity_classes(breaks: list[float]) -> list[tuple[str, str, str]]:
+    ranges = styles.classes("capacity_mw", breaks, " MW")
+    return [(*one, colour) for one, colour in zip(ranges, styles.ramp(styles.VIRIDIS, len(ranges)))]
+
+
+def _style_nodes(layer: QgsVectorLayer, breaks: list[float], size: float) -> None:
+    rules = [
+        Rule(name, test, styles.marker("circle", colour, size, styles.WHITE, 0.15))
+        for name, test, colour in reversed(_capacity_classes(breaks))
+    ]
+    unproven, unknown = "\"status\" NOT IN ('optimal', 'infeasible', 'source')", '"capacity_mw" IS NULL'
+    ring = styles.marker("circle", "transparent", size + 0.9, styles.VERMILION, 0.25)
+    cross = styles.marker("cross2", styles.VERMILION, size, styles.VERMILION, 0.5)
+    hollow = styles.marker("circle", styles.WHITE, size * 0.8, styles.GREY)
+    rules += [
+        Rule(tr("Not proven: more may fit"), f"{unproven} AND NOT {unknown}", ring, True),
+        Rule(tr("Not finished"), f"{unproven} AND {unknown}", hollow, True),
+        Rule(tr("Nothing fits: a limit is already broken"), "\"status\" = 'infeasible'", cross, True),
+        Rule(tr("No limit"), f"\"status\" = 'optimal' AND {unknown}", styles.marker("star", styles.INK, size), True),
+        styles.source_rule("\"status\" = 'source'"),
+    ]
+    styles.apply_rules(layer, rules, "\"status\" = 'source'")
+
+
+def _line_layer(places: Places, sites: dict[str, Site], breaks: list[float]) -> ResultLayer:
+    """A line has the smaller capacity of its two ends; a source at one end does not count."""
+    nodes, lines, rows = places.network.nodes, places.network.lines, []
+    for line, closed, *ends in zip(lines.id, lines.closed, lines.from_node, lines.to_node):
+        found = [sites.get(nodes.id[end]) for end in ends if not nodes.is_source[end]]
+        known = [site.capacity_mw for site in found if site and site.capacity_mw is not None]
+        capacity = min(known) if closed and known and len(known) == len(found) else None
+        rows.append((places.line(line), line, closed, capacity))
+    fields = {"id": str, "closed": bool, "capacity_mw": float}
+    style = partial(_style_lines, breaks=breaks, width=styles.node_size_mm(len(nodes)) * 0.35)
+    return ResultLayer("lines", tr("Lines, by their weaker end"), "MultiLineString", fields, rows, style)
+
+
+def _style_lines(layer: QgsVectorLayer, breaks: list[float], width: float) -> None:
+    rules = [Rule(name, test, styles.stroke(colour, width)) for name, test, colour in _capacity_classes(breaks)[::-1]]
+    unknown = '"closed" AND "capacity_mw" IS NULL'
+    rules += [Rule(tr("No figure"), unknown, styles.stroke(styles.LIGHT_GREY, width * 0.7), True), styles.open_rule()]
+    styles.apply_rules(layer, rules)
+
+
+def _network_layer(places: Places) -> ResultLayer:
+    lines = places.network.lines
+    rows = [(places.line(line), line, closed) for line, closed in zip(lines.id, lines.closed)]
+
+    def style(layer: QgsVectorLayer) -> None:
+        styles.apply_rules(layer, [Rule(tr("Line"), '"closed"', styles.stroke("#9A9A9A", 0.3)), styles.open_rule()])
+
+    return ResultLayer("network", tr("Network"), "MultiLineString", {"id": str, "closed": bool}, rows, style, False)
+
+
+def _gain_layer(places: Places, result: SitesResult, k: int | None) -> ResultLayer:
+    percent, before, rows = result.gain_percent(k), result.at(result.k[0]), []
+    for node, site in result.at(k).items():
+        if site.capacity_mw is not None:
+            proven = site.status == "optimal" and before[node].status in ("optimal", "infeasible")
+            gain = site.capacity_mw - (before[node].capacity_mw or 0.0)
+            rows.append((places.node(node), node, gain, percent.get(node), proven))
+    fields = {"node": str, "gain_mw": float, "gain_percent": float, "proven": bool}
+    style = partial(_style_gain, size=styles.node_size_mm(len(places.network.nodes)))
+    title = tr("Gain over K = {}").format(budget_name(result.k[0]))
+    return ResultLayer("gain", title, "Point", fields, rows, style, False)
+
+
+def _style_gain(layer: QgsVectorLayer, size: float) -> None:
+    ranges = styles.classes("gain_percent", GAIN_BREAKS, "%")
+    rules = [
+        Rule(name, test, styles.marker("circle", colour, size * (0.8 + 0.14 * rank), "#555555", 0.1))
+        for rank, ((name, test), colour) in enumerate(zip(ranges, GAIN_COLOURS))
+    ][::-1]
+    from_nothing = '"gain_percent" IS NULL AND "gain_mw" > 0 AND "proven"'
+    ring = styles.marker("circle", "transparent", size * 1.5 + 0.6, styles.BLUE, 0.25)
+    rules += [
+        Rule(tr("Fits only with switching"), from_nothing, styles.marker("diamond", styles.BLUE, size * 1.4), True),
+        Rule(tr("Not proven"), 'NOT "proven"', ring, True),
+    ]
+    styles.apply_rules(layer, rules, '"gain_percent"')
+
+
+def _bottleneck_layer(places: Places, result: SitesResult, k: int | None) -> ResultLayer:
+    rows = []
+    for rank, one in enumerate((one for one in result.bottlenecks(k) if one.is_line), 1):
+        text = tr("No. {}: {} sites").format(rank, len(one.nodes)) if rank <= LABELLED_BOTTLENECKS else None
+        rows.append((places.line(one.element), one.element, rank, len(one.nodes), text if one.nodes[1:] else None))
+    style = partial(_style_bottlenecks, most=rows[0][3] if rows else 1)
+    fields = {"id": str, "rank": int, "sites": int, "label": str}
+    return ResultLayer("bottlenecks", tr("Bottleneck lines"), "MultiLineString", fields, rows, style, False)
+
+
+def _style_bottlenecks(layer: QgsVectorLayer, most: int) -> None:
+    symbol = styles.with_width(styles.stroke(styles.VERMILION, 1.6), f'0.5 + 2.3 * "sites" / {most}')
+    several = '"sites" > 1' if most > 1 else '"sites" = 1'  # most lines to a dead end limit just that one site
+    styles.apply_rules(layer, [Rule(tr("Width by the sites it limits"), several, symbol)], '"sites"')
+    styles.label(layer, colour="#8F3B00", size_pt=9, bold=True, priority=9)
+
+
+def _bar_layer(places: Places, result: SitesResult) -> ResultLayer:
+    columns = [_key("mw", k) for k in result.k]
+    rows = []
+    for node in result.at(result.k[0]):
+        sites = [result.at(k)[node] for k in result.k]
+        proven = all(site.status in ("optimal", "infeasible") for site in sites)
+        rows.append((places.node(node), node, proven, *[site.capacity_mw for site in sites]))
+    values = sorted(site.capacity_mw for site in result.sites if site.capacity_mw) or [1.0]
+    size = styles.node_size_mm(len(places.network.nodes))
+    usual_mm = USUAL_BAR_MM * (size / 2) ** 1.5
+    mw_per_cm = _round_number(10 * max(values[len(values) // 2] / usual_mm, values[-1] / (6 * usual_mm)))
+    fields: dict[str, type] = {"node": str, "proven": bool, **dict.fromkeys(columns, float)}
+    style = partial(_style_bars, budgets=result.k, mw_per_cm=mw_per_cm, width=size * 0.65)
+    return ResultLayer(
+        "bars", tr("Capacity bars (1 cm = {:g} MW)").format(mw_per_cm), "Point", fields, rows, style, False
+    )
+
+
+def _style_bars(layer: QgsVectorLayer, budgets: tuple[int | None, ...], mw_per_cm: float, width: float) -> None:
+    """Each budget's bar stands in front of the next one's, which leaves that one's gain showing on top."""
+    rules = []
+    for index, k in enumerate(budgets):
+        look = {"symbol_name": "rectangle", "color": BAR_COLOURS[index % len(BAR_COLOURS)], "outline_width": "0.08"}
+        look.update(symbol_width=str(width), symbol_height="4", outline_color=styles.WHITE, vertical_anchor_point="2")
+        bar = QgsEllipseSymbolLayer.create(look)
+        height = f'coalesce("{_key("mw", k)}" * {10 / mw_per_cm}, 4)'  # the legend has no feature
+        bar.setDataDefinedProperty(QgsSymbolLayer.Property.PropertyHeight, QgsProperty.fromExpression(height))
+        name = tr("Gain at K = {}") if index else tr("Capacity at K = {}")
+        rules.insert(0, Rule(name.format(budget_name(k)), f'"{_key("mw", k)}" > 0', QgsMarkerSymbol([bar])))
+    ring = styles.marker("circle", styles.WHITE, width, styles.INK)
+    styles.apply_rules(layer, [*rules, Rule(tr("Not proven: more may fit"), 'NOT "proven"', ring, True)], "-$y")
