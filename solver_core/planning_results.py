@@ -12,13 +12,22 @@ from .errors import Finding
 from .results import LimitState, Result, SetPoint, SolveResult
 from .settings import Settings
 
+LIMIT_PLACES = {
+    "loading": "Rating of line {}",
+    "v_max": "Upper voltage at {}",
+    "v_min": "Lower voltage at {}",
+    "voltage_change": "Voltage change at {}",
+    "export": "Export through {}",
+    "no_load_flow": "Voltage collapse",
+}
+
 
 @dataclass(frozen=True)
 class CurtailmentCause:
     """A limit, with the curtailment in the hours when it is the one that stops the plant."""
 
-    limit: str  # loading, v_max, v_min, voltage_change, export, no_load_flow or s_max (the plant's own rating)
-    element: str  # a line's id for loading, otherwise a node's; empty for the last two
+    limit: str  # loading, v_max, v_min, voltage_change, export or no_load_flow
+    element: str  # a line's id for loading, otherwise a node's; empty for no_load_flow
     hours: float
     curtailed_mwh: float
 
@@ -27,7 +36,7 @@ class CurtailmentCause:
 class Curtailment:
     """The plant's year under one switching."""
 
-    firm_mw: float | None  # what fits in every load case and in the year's lightest hour; None when nothing does
+    firm_mw: float  # the output, up to the plant's size, that fits in every hour
     delivered_mwh: float
     curtailed_mwh: float
     curtailed_percent: float  # of the energy available
@@ -126,6 +135,7 @@ class Lift:
     allowed: float  # in percent, pu or MW, by `limit`
     needed: float | None  # what the limit must become for the whole gain
     next_limit: LimitState | None  # the one that binds then; None when the generators' own sizes do
+    also: tuple[str, ...] = ()  # neighbours at the same limit, which are lifted with it
 
 
 @dataclass(frozen=True)
@@ -136,6 +146,7 @@ class ReinforceResult(Result):
     k: int | None
     budget: float | None  # None is no limit
     node: str | None  # the site studied; None for the network's new generators
+    min_pf: float  # of that site
     built: tuple[str, ...]
     cost: float
     total_mw: float | None

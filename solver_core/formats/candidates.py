@@ -1,0 +1,44 @@
+"""Reinforcement candidates, from any table or layer."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+from ..candidates import Candidate
+from ..errors import Finding, InputError
+from ..network.schema import Field
+from ..network.values import read_fields
+from .layers import read_layer
+
+
+def _optional(name: str, type: str, unit: str, meaning: str, aliases: str) -> Field:
+    return Field(name, type, unit, meaning, aliases, default=math.nan if type == "number" else None, if_empty=None)
+
+
+FIELDS = (
+    Field("id", "id", "", "The candidate's name", "name", required=True, if_empty="error"),
+    Field("cost", "number", "", "What it costs", "price", required=True, if_empty="error", low=0.0),
+    _optional("upgrades", "id", "", "The line that it replaces; empty for a new line", "line line_id upgrade"),
+    _optional("from_node", "id", "", "A new line's first node", "from from_bus"),
+    _optional("to_node", "id", "", "A new line's second node", "to to_bus"),
+    _optional("r_ohm", "number", "ohm", "Resistance", ""),
+    _optional("x_ohm", "number", "ohm", "Reactance", ""),
+    _optional("rating_a", "number", "A", "Rating", "ampacity"),
+    _optional("b_us", "number", "µS", "Charging of the whole line", ""),
+)
+
+
+def read_candidates(path: str | Path) -> tuple[Candidate, ...]:
+    """Read a CSV file, a workbook or a GIS layer. `reinforce` checks the candidates against its network."""
+    table = read_layer(path, "candidates").mapped(FIELDS)
+    findings: list[Finding] = []
+    columns = read_fields(table, FIELDS, findings)
+    # A study has no place for a reader's doubts, so a number that may have been misread is refused too.
+    if doubts := [one for one in findings if one.severity == "error" or one.code == "thousands_mark"]:
+        raise InputError(f"The candidates in {table.name} cannot be used. {doubts[0].message}", doubts)
+    rows = zip(*(column.tolist() for column in columns.values()))
+    return tuple(
+        Candidate(**{name: value for name, value in zip(columns, row) if value == value})  # NaN is an empty cell
+        for row in rows
+    )

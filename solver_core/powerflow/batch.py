@@ -1,0 +1,213 @@
+"""Many load flows on one radial state: the sweep of `sweep.py`, over a tile of hours at a time.
+
+Real and imaginary parts are kept apart with the hour as the last index, so each step along the tree is one vector
+operation over the tile, and a tile's arrays stay in the processor's cache.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compiled import kernel
+from ..grid.model import Grid
+from .sweep import Tree
+
+TILE_HOURS = 32
+TOLERANCE_PU = 1e-10
+MOST_SWEEPS = 200
+# A squared voltage outside this range has left for good, and must not keep the rest of its tile sweeping.
+LOST_BELOW, LOST_ABOVE = 0.01, 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Net demand as a sum of terms: in hour h, term t draws power[t] × series[row[t], h] at bus[t]."""
+
+    bus: np.ndarray
+    power: np.ndarray  # complex
+    row: np.ndarray
+    series: np.ndarray  # [row, hour]
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """The hour is the last index. Hours that did not converge hold no meaningful values."""
+
+    converged: np.ndarray
+    state: np.ndarray  # the three below, stacked
+    voltage: np.ndarray  # pu, by bus
+    current: np.ndarray  # pu, by meter; negative while active power runs towards the source
+    export: np.ndarray  # MW, by source in bus order
+
+
+class BatchFlow:
+    """A radial state, laid out once for any number of hours."""
+
+    def __init__(self, grid: Grid, tree: Tree) -> None:
+        self._sources = int(grid.is_source.sum())
+        self._place = np.argsort(tree.order)
+        fed = tree.order[self._sources :]
+        branch = tree.feed[fed]
+        reverse, tap = grid.from_bus[branch] == fed, grid.ratio[branch]
+        # Whichever end the tap is at, V = step × V(parent) − z × drawn, and the parent supplies step × drawn.
+        step, z = np.where(reverse, tap, 1 / tap), grid.z[branch] * np.where(reverse, tap**2, 1.0)
+        at_sources = np.zeros(self._sources)
+        meter_place = np.zeros(grid.branch_count, np.int64)
+        meter_place[branch] = self._place[fed]
+        meter_place = meter_place[grid.meter_branch]
+        live, tap = tree.closed[grid.meter_branch], grid.ratio[grid.meter_branch]
+        backwards = self._place[grid.from_bus[grid.meter_branch]] == meter_place
+        self._tree = (
+            np.concatenate([at_sources.astype(np.int64) - 1, self._place[tree.parent[fed]]]),
+            np.concatenate([at_sources, step]),
+            np.concatenate([at_sources, z]),
+            tree.shunt[tree.order],
+            np.array(tree.order),
+        )
+        self._meters = (
+            meter_place,
+            self._place[grid.from_bus[grid.meter_branch]],
+            grid.meter_v / tap * live + 0j,
+            grid.meter_i * np.where(backwards, -tap, 1.0) * live + 0j,
+        )
+
+    def run(self, demand: Demand, v_set: np.ndarray) -> Flows:
+        """`v_set` is [source, hour], or broadcasts to that. The GIL is released, so threads may share the hours."""
+        buses, meters, hours = len(self._place), len(self._meters[0]), demand.series.shape[1]
+        state, converged = np.empty((buses + meters + self._sources, hours)), np.empty(hours, bool)
+        _sweep_hours(
+            *self._tree,
+            *self._meters,
+            self._place[demand.bus],
+            np.array(demand.power, complex),
+            np.array(demand.row, np.int64),
+            np.require(demand.series, float, "CW"),
+            np.array(np.broadcast_to(v_set, (self._sources, hours)), float, order="C"),
+            state,
+            converged,
+        )
+        return Flows(converged, state, state[:buses], state[buses : buses + meters], state[buses + meters :])
+
+
+@kernel
+def _sweep_hours(
+    parent: np.ndarray,
+    step: np.ndarray,
+    z: np.ndarray,
+    shunt: np.ndarray,
+    bus_at: np.ndarray,
+    meter_place: np.ndarray,
+    meter_from: np.ndarray,
+    meter_v: np.ndarray,
+    meter_i: np.ndarray,
+    term_place: np.ndarray,
+    term_power: np.ndarray,
+    term_row: np.ndarray,
+    series: np.ndarray,
+    v_set: np.ndarray,
+    state: np.ndarray,
+    converged: np.ndarray,
+) -> None:
+    """Buses are numbered by their place in the tree's order, which starts with the sources."""
+    buses, sources, hours = len(parent), len(v_set), len(converged)
+    shape = (buses, TILE_HOURS)
+    p, q, v_re, v_im = np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape)
+    i_re, i_im, moved = np.empty(shape), np.empty(shape), np.empty(TILE_HOURS)
+    for first in range(0, hours, TILE_HOURS):
+        width = min(TILE_HOURS, hours - first)
+        for bus in range(buses):
+            start = v_set[bus, first : first + width] if bus < sources else v_re[parent[bus], :width]
+            scale = 1.0 if bus < sources else step[bus]
+            for h in range(width):
+                p[bus, h] = q[bus, h] = v_im[bus, h] = 0.0
+                v_re[bus, h] = scale * start[h]
+        for term in range(len(term_place)):
+            bus, power, factor = term_place[term], term_power[term], series[term_row[term], first : first + width]
+            for h in range(width):
+                p[bus, h] += power.real * factor[h]
+                q[bus, h] += power.imag * factor[h]
+
+        for _ in range(MOST_SWEEPS):
+            _sum_currents(parent, step, shunt, p, q, v_re, v_im, i_re, i_im, width)
+            _drop_voltages(parent, step, z, sources, v_re, v_im, i_re, i_im, moved, width)
+            unsettled = 0
+            for h in range(width):
+                converged[first + h] = moved[h] < TOLERANCE_PU**2
+                unsettled += TOLERANCE_PU**2 <= moved[h] < np.inf
+            if not unsettled:
+                break
+
+        for bus in range(buses):
+            out = state[bus_at[bus], first : first + width]
+            for h in range(width):
+                out[h] = np.sqrt(v_re[bus, h] * v_re[bus, h] + v_im[bus, h] * v_im[bus, h])
+        for meter in range(len(meter_place)):
+            bus, near, on_v, on_i = meter_place[meter], meter_from[meter], meter_v[meter], meter_i[meter]
+            out = state[buses + meter, first : first + width]
+            for h in range(width):
+                current = on_v * complex(v_re[near, h], v_im[near, h]) + on_i * complex(i_re[bus, h], i_im[bus, h])
+                size = np.sqrt(current.real * current.real + current.imag * current.imag)
+                out[h] = size if v_re[bus, h] * i_re[bus, h] + v_im[bus, h] * i_im[bus, h] >= 0 else -size
+        for bus in range(sources):
+            for h in range(width):
+                state[buses + len(meter_place) + bus, first + h] = -v_re[bus, h] * i_re[bus, h]
+
+
+@kernel
+def _sum_currents(
+    parent: np.ndarray,
+    step: np.ndarray,
+    shunt: np.ndarray,
+    p: np.ndarray,
+    q: np.ndarray,
+    v_re: np.ndarray,
+    v_im: np.ndarray,
+    i_re: np.ndarray,
+    i_im: np.ndarray,
+    width: int,
+) -> None:
+    for bus in range(len(parent)):
+        shunt_p, shunt_q = shunt[bus].real, shunt[bus].imag
+        for h in range(width):
+            re, im = v_re[bus, h], v_im[bus, h]
+            inverse = 1.0 / (re * re + im * im)
+            g, b = p[bus, h] * inverse + shunt_p, q[bus, h] * inverse + shunt_q
+            i_re[bus, h], i_im[bus, h] = g * re + b * im, g * im - b * re
+    for bus in range(len(parent) - 1, -1, -1):
+        above, scale = parent[bus], step[bus]
+        if above >= 0:
+            up_re, up_im, own_re, own_im = i_re[above], i_im[above], i_re[bus], i_im[bus]
+            for h in range(width):
+                up_re[h] += scale * own_re[h]
+                up_im[h] += scale * own_im[h]
+
+
+@kernel
+def _drop_voltages(
+    parent: np.ndarray,
+    step: np.ndarray,
+    z: np.ndarray,
+    sources: int,
+    v_re: np.ndarray,
+    v_im: np.ndarray,
+    i_re: np.ndarray,
+    i_im: np.ndarray,
+    moved: np.ndarray,
+    width: int,
+) -> None:
+    """`moved` gets each hour's largest squared change, or inf where the hour is lost."""
+    for h in range(width):
+        moved[h] = 0.0
+    for bus in range(sources, len(parent)):
+        scale, r, x = step[bus], z[bus].real, z[bus].imag
+        up_re, up_im, own_re, own_im = v_re[parent[bus]], v_im[parent[bus]], v_re[bus], v_im[bus]
+        drawn_re, drawn_im = i_re[bus], i_im[bus]
+        for h in range(width):
+            re = scale * up_re[h] - r * drawn_re[h] + x * drawn_im[h]
+            im = scale * up_im[h] - r * drawn_im[h] - x * drawn_re[h]
+            by_re, by_im, square = re - own_re[h], im - own_im[h], re * re + im * im
+            change = by_re * by_re + by_im * by_im if (square > LOST_BELOW) & (square < LOST_ABOVE) else np.inf
+            moved[h] = change if change > moved[h] else moved[h]
+            own_re[h], own_im[h] = re, im
