@@ -1,0 +1,287 @@
+"""One layer's features, read as a source of the profile describes them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Finding
+from ..network.draft import listed
+from ..network.raw import RawTable
+from ..network.schema import name_key
+from ..network.values import FLAG_WORDS, id_text, is_empty, quoted, read_flags, read_ids, read_numbers
+from ..network.wkb import anchor, parts
+from .guess import find_column, guessed_fields
+from .plane import Plane
+from .profile import Field, Source
+from .roles import ROLES, Unit
+
+_THREE_PHASES = {"3", "3p", "3ph", "3phase", "three", "threephase", "123", "l1l2l3", "abc", "rst", "uvw", "ryb"}
+
+
+class Features:
+    """Every reader gives one value for each feature, and adds to `findings` what is wrong and what it assumed."""
+
+    def __init__(self, table: RawTable, source: Source, plane: Plane, findings: list[Finding]) -> None:
+        self.table, self.role, self.plane, self.findings = table, source.role, plane, findings
+        self.quantities = ROLES[source.role].quantities
+        self.fields: dict[str, Field] = {}
+        self.retired: set[str] = set()  # the ids of those left out as not in service
+        self._broken: dict[str, np.ndarray] = {}  # by quantity: the features whose value has its error already
+        findings.extend(table.findings)
+        columns = list(table.frame.columns)
+        for name, one in guessed_fields(source, columns).items():
+            column = one.column and find_column(one.column, columns)
+            if one.column and not column and one.default is None and len(table):
+                message = f"The profile takes {self._words(name)} from this field, but the layer does not have it."
+                remedy = f"Choose one of {listed(columns, 30)}."
+                findings.append(Finding("error", "missing_field", message, table.name, None, one.column, remedy))
+                self._broken[name] = np.ones(len(table), bool)
+            self.fields[name] = replace(one, column=column)
+            rivals = [other for other in columns if column and name_key(other) == name_key(column)]
+            if len(rivals) > 1 and name not in source.fields:
+                self.report("error", "duplicate_field", "Several fields have this name.", None, name, "Keep one.")
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def keep(self, kept: np.ndarray) -> None:
+        if not kept.all():
+            self.ids, self.table = self.ids[kept], self.table.take(np.flatnonzero(kept))
+            self._broken = {name: rows[kept] for name, rows in self._broken.items()}
+            for name in ("shapes", "xy"):
+                self.__dict__.pop(name, None)
+
+    def column(self, name: str) -> str | None:
+        return self.fields.get(name, Field()).column
+
+    def gives(self, name: str) -> bool:
+        return bool(self.column(name)) or self.fields.get(name, Field()).default is not None or name in self._broken
+
+    def unit(self, name: str) -> Unit:
+        units = self.quantities[name].units
+        return units[self._unit_name(name)] if units else Unit(1.0)
+
+    def _unit_name(self, name: str) -> str:
+        return self.fields.get(name, Field()).unit or next(iter(self.quantities[name].units), "")
+
+    def _words(self, name: str) -> str:
+        return f"'{self.quantities[name].label}'"
+
+    @cached_property
+    def ids(self) -> np.ndarray:
+        """A feature without an id goes by its number in the layer."""
+        ids, numbers = self.texts("id"), self.table.feature_ids
+        for row in np.flatnonzero(pd.isna(ids)).tolist():
+            ids[row] = f"row {row + 1}" if numbers is None else str(numbers[row])
+        return ids
+
+    @cached_property
+    def shapes(self) -> list[list[np.ndarray]]:
+        """The parts of each geometry, in the network's CRS."""
+        shapes = [parts(self.table.geometry(row)) for row in range(len(self))]
+        flat = [part for shape in shapes for part in shape]
+        if not flat or self.table.crs in (None, self.plane.crs):
+            return shapes
+        moved = self.plane.adopt(np.concatenate(flat), self.table.crs)
+        pieces = iter(np.split(moved, np.cumsum([len(part) for part in flat])))
+        return [[next(pieces) for _ in shape] for shape in shapes]
+
+    @cached_property
+    def xy(self) -> np.ndarray:
+        """A point for each feature, in the network's CRS; NaN without one."""
+        xy = np.array([anchor(self.table.geometry(row)) for row in range(len(self))], float).reshape(-1, 2)
+        undrawn = np.isnan(xy[:, 0])
+        if undrawn.any() and self.column("easting") and self.column("northing"):
+            self.xy = xy  # for the findings that reading may give
+            xy[undrawn] = np.column_stack([self.numbers("easting"), self.numbers("northing")])[undrawn]
+        xy[~np.isfinite(xy).all(axis=1)] = np.nan
+        return self.plane.adopt(xy, self.table.crs)
+
+    def report(
+        self,
+        severity: str,
+        code: str,
+        message: str,
+        row: int | None = None,
+        name: str | None = None,
+        remedy: str | None = None,
+        at: Sequence[float] | np.ndarray | None = None,
+    ) -> None:
+        field = name and (self.column(name) or name)
+        self._add(Finding(severity, code, message, self.table.name, None, field, remedy), row, at)
+
+    def report_rows(
+        self, severity: str, code: str, message: str, rows: np.ndarray, name: str | None, remedy: str | None = None
+    ) -> None:
+        """One finding for all the features where `rows` is true. `{}` in the message stands for them."""
+        if rows.any():
+            count = int(rows.sum())
+            which = f"all {count} features" if count == len(self) > 1 else f"{count} of {len(self)} features"
+            which += "" if count == len(self) > 1 else f" ({listed(self.ids[rows])})"
+            first = None if count == len(self) > 1 else int(rows.argmax())
+            self.report(severity, code, message.replace("{}", which, 1), first, name, remedy)
+
+    def _add(self, finding: Finding, row: int | None, at: Sequence[float] | np.ndarray | None = None) -> None:
+        if row is not None:
+            x, y = map(float, self.xy[row] if at is None else at)
+            finding = replace(finding, feature=self.ids[row])
+            finding = replace(finding, x=x, y=y) if math.isfinite(x + y) else finding
+        self.findings.append(finding)
+
+    def _parsed(self, name: str, table: RawTable, read: Any, *more: Any) -> tuple[np.ndarray, np.ndarray]:
+        found: list[Finding] = []
+        numbered = replace(table, frame=table.frame[[self.column(name)]], feature_ids=range(len(table)), wkb=None)
+        numbered.__dict__["decimal_marks"] = self.table.decimal_marks  # the other columns settle what 1,234 means
+        values, empty = read(numbered, self.column(name), found, *more)
+        for finding in found:
+            self._add(finding, int(finding.feature) if (finding.feature or "").isdecimal() else None)
+        self.mark_broken(name, np.isnan(values) & ~empty)
+        return values, empty
+
+    def mark_broken(self, name: str, rows: np.ndarray) -> None:
+        if rows.any():
+            self._broken[name] = self.broken(name) | rows
+
+    def broken(self, name: str) -> np.ndarray:
+        return self._broken.get(name, np.zeros(len(self), bool))
+
+    def _codes(self, name: str) -> dict[str, Any]:
+        return {(id_text(code) or "").casefold(): value for code, value in self.fields[name].codes.items()}
+
+    def texts(self, name: str) -> np.ndarray:
+        """None where empty."""
+        column, one = self.column(name), self.fields.get(name, Field())
+        texts = read_ids(self.table, column) if column else np.full(len(self), None)
+        if column and (codes := self._codes(name)):
+            texts[:] = [id_text(codes.get((text or "").casefold(), text)) for text in texts]
+        if one.default is not None and name != "id":
+            self._note_default(name, pd.isna(texts), quoted(one.default))
+            texts[pd.isna(texts)] = id_text(one.default)
+        return texts
+
+    def flags(self, name: str, otherwise: bool | None = None) -> np.ndarray:
+        """1.0, 0.0, or NaN after an error. `otherwise` serves where there is neither a value nor a default."""
+        values, empty = np.full(len(self), np.nan), ~self.broken(name)
+        if self.column(name):
+            values, empty = self._parsed(name, self.table, read_flags, self._codes(name) or FLAG_WORDS)
+        default = self.fields.get(name, Field()).default
+        taken = otherwise if default is None else default
+        if taken is not None:
+            values[empty] = taken
+            if self.gives(name):
+                self._note_default(name, empty, "yes" if taken else "no")
+        else:
+            self.require(name, empty)
+        return values
+
+    def numbers(self, name: str, covered: np.ndarray | None = None) -> np.ndarray:
+        """Times the unit's factor; NaN where empty. The default passes over the features that are `covered` otherwise."""
+        one, quantity = self.fields.get(name, Field()), self.quantities[name]
+        values, empty = np.full(len(self), np.nan), ~self.broken(name)
+        if one.column:
+            values, empty = self._decoded(name) if one.codes else self._parsed(name, self.table, read_numbers)
+            values = values * one.times
+            if len(quantity.units) > 1 and one.unit is None and not empty.all():
+                message = f"The profile gives no unit, so the values are taken as {self._unit_name(name)}."
+                self.report("warning", "unit_assumed", message, None, name, "Set the unit.")
+        if one.default is not None:
+            empty = empty if covered is None else empty & ~covered
+            values[empty] = float(one.default)
+            self._note_default(name, empty, f"{float(one.default):g} {self._unit_name(name)}".strip())
+        factor = self.unit(name).factor
+        outside = (values * factor < quantity.low) | (values * factor > quantity.high)
+        outside |= np.isinf(values) & (name not in ("rating", "q_min", "q_max"))
+        for row in np.flatnonzero(outside).tolist():
+            limits = f"{quantity.low / factor:g} to {quantity.high / factor:g} {self._unit_name(name)}".strip()
+            message = f"{values[row]:g} is outside the range, {limits}."
+            self.report("error", "out_of_range", message, row, name, "Correct the value, or the field's unit.")
+        self.mark_broken(name, outside)
+        return np.where(outside, np.nan, values * factor)
+
+    def _decoded(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        codes, cells = self._codes(name), self.table.values(self.fields[name].column or "").tolist()
+        values = np.array([float(codes.get((id_text(cell) or "").casefold(), "nan")) for cell in cells])
+        empty = np.array([is_empty(cell) for cell in cells], bool) & np.isnan(values)
+        for row in np.flatnonzero(np.isnan(values) & ~empty).tolist():
+            message, remedy = f"{quoted(cells[row])} is not a known code.", "Add it to the field's codes."
+            self.report("error", "unknown_code", message, row, name, remedy)
+        self.mark_broken(name, np.isnan(values) & ~empty)
+        return values, empty
+
+    def numbers_or(self, name: str, neutral: float) -> np.ndarray:
+        """For a quantity that most layers lack. An empty value in a field that is there is still reported."""
+        values = self.numbers(name)
+        self._note_default(name, np.isnan(values) & ~self.broken(name) & self.gives(name), f"{neutral:g}")
+        return np.where(np.isnan(values), neutral, values)
+
+    def needed(self, name: str) -> np.ndarray:
+        values = self.numbers(name)
+        self.require(name, np.isnan(values))
+        return values
+
+    def require(self, name: str, lacking: np.ndarray, other_way: str = "") -> None:
+        """An error for the features that are `lacking` this quantity, unless they have one already."""
+        lacking = lacking & ~self.broken(name)
+        if lacking.any() and not self.column(name):
+            message, remedy = f"No field gives {self._words(name)}.", f"Choose its field{other_way}, or set a default."
+            self.report("error", "missing_field", message, None, name, remedy)
+        for row in np.flatnonzero(lacking).tolist() if self.column(name) else ():
+            remedy = "Fill it in." if self.quantities[name].kind == "id" else "Fill it in, or set a default."
+            self.report("error", "empty_value", "The value is empty (NULL or NaN).", row, name, remedy)
+        self.mark_broken(name, lacking)
+
+    def _note_default(self, name: str, rows: np.ndarray, value: str) -> None:
+        self.report_rows("note", "default_used", f"{self._words(name)} is taken as {value} for {{}}.", rows, name)
+
+    def warn_of_single_phases(self) -> None:
+        if "phases" in self.quantities and self.gives("phases"):
+            texts = self.texts("phases").tolist()
+            fewer = {text for text in set(texts) - {None} if not _is_three_phase(text)}
+            message = "There are fewer than three phases in {}. They are modelled as balanced three-phase."
+            remedy = (
+                "Check a connection there with an unbalanced load flow: real currents and voltage changes are larger."
+            )
+            self.report_rows(
+                "warning", "single_phase", message, np.array([t in fewer for t in texts]), "phases", remedy
+            )
+
+
+def _is_three_phase(text: str) -> bool:
+    key = name_key(text)
+    return key in _THREE_PHASES or "".join(sorted(key.replace("n", ""))) in _THREE_PHASES
+
+
+class Origin(NamedTuple):
+    """The feature that a node or a line came from."""
+
+    features: Features
+    row: int
+
+    @property
+    def id(self) -> str:
+        return str(self.features.ids[self.row])
+
+    def report(
+        self, severity: str, code: str, message: str, name: str | None, remedy: str | None, at: Any = None
+    ) -> None:
+        self.features.report(severity, code, message, self.row, name, remedy, at)
+
+
+def origins(layers: Sequence[Features]) -> list[Origin]:
+    return [Origin(features, row) for features in layers for row in range(len(features))]
+
+
+def points(layers: Sequence[Features]) -> np.ndarray:
+    return np.concatenate([features.xy for features in layers] + [np.empty((0, 2))])
+
+
+def stacked(tables: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """The columns of several layers, one after the other."""
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}

@@ -1,0 +1,236 @@
+"""The profile: which layers and fields make the network. It is stored as JSON, in a project or in a file."""
+
+from __future__ import annotations
+
+import difflib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Union
+
+from ..errors import InputError
+from .roles import ROLES, Quantity
+
+FORMAT_VERSION = 1
+MOST_BYTES = 2_000_000
+MOST = {"kv": 1500.0, "load_share": 2.0, "frequency_hz": 400.0, "snap_m": 100.0, "reach_m": 10_000.0}
+SHIPPED = Path(__file__).with_name("profiles")
+
+Value = Union[str, float, bool]
+
+
+@dataclass(frozen=True)
+class Field:
+    """Where a quantity comes from. Without a column, every feature takes the default."""
+
+    column: str | None = None
+    unit: str | None = None  # None is the unit that the column's name implies, or else the quantity's first
+    default: Value | None = None  # for empty values, in `unit`
+    codes: Mapping[str, Value] = field(default_factory=dict)  # the user's code -> the value that it stands for
+    times: float = 1.0
+
+
+@dataclass(frozen=True)
+class Source:
+    """One layer in one role. A quantity that `fields` leaves out is looked for under its usual names."""
+
+    role: str
+    layer: str
+    fields: Mapping[str, Field] = field(default_factory=dict)
+    where: Mapping[str, Sequence[Value]] = field(default_factory=dict)  # column -> the values of the features to take
+    optional: bool = False  # the data may lack this layer
+    layer_id: str | None = None  # in a QGIS project, where it outlasts a change of name
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Which layers and fields make the network. `load_profile` reads one from a file."""
+
+    layers: tuple[Source, ...] = ()
+    name: str = ""
+    description: str = ""
+    kv: float | None = None  # for the parts of the network that no layer gives a voltage
+    load_share: float | None = None  # of the size of a load that has no power of its own
+    frequency_hz: float = 50.0  # for charging that is given as a capacitance
+    snap_m: float = 0.5
+    reach_m: float = 50.0  # a load or generator this far from the lines still joins the nearest node
+    remote_only: bool = False
+    join_loose_switches: bool = False
+    leave_out_unsupplied: bool = False
+
+    def __post_init__(self) -> None:
+        for name, most in MOST.items():
+            value = getattr(self, name)
+            unset = value is None and name in ("kv", "load_share")
+            _require(unset or (_is_number(value) and 0 <= value <= most), name, f"a number from 0 to {most:g}", value)
+        for name in ("remote_only", "join_loose_switches", "leave_out_unsupplied"):
+            _require(isinstance(getattr(self, name), bool), name, "true or false", getattr(self, name))
+        for name in ("name", "description"):
+            _require(isinstance(getattr(self, name), str), name, "text", getattr(self, name))
+        for source in self.layers:
+            _check_source(source)
+
+    @classmethod
+    def simple(cls, lines: str, nodes: str | None = None, generators: str | None = None) -> Profile:
+        """Layers whose fields have usual names."""
+        named = (("lines", lines), ("nodes", nodes), ("generators", generators))
+        return cls(tuple(Source(role, layer) for role, layer in named if layer is not None))
+
+    def layer_names(self) -> list[str]:
+        return list(dict.fromkeys(source.layer for source in self.layers))
+
+    def in_role(self, role: str) -> list[Source]:
+        return [source for source in self.layers if source.role == role]
+
+    def with_settings(self, assignments: Iterable[str]) -> Profile:
+        """With settings changed as on the command line: `load_share=0.4`."""
+        changes = {}
+        for assignment in assignments:
+            name, _, text = (part.strip() for part in assignment.partition("="))
+            name = name.replace("-", "_")
+            _known([name], SETTINGS, "setting")
+            try:
+                changes[name] = _WORDS[text.lower()] if text.lower() in _WORDS else float(text)
+            except ValueError:
+                raise InputError(f"'{assignment}' must set a number, true or false, as in load_share=0.4.") from None
+        return replace(self, **changes)  # type: ignore[arg-type]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting is written out, so that a later release's defaults cannot change a stored profile."""
+        layers = []
+        for source in self.layers:
+            mapped = {name: _changed(one) for name, one in source.fields.items()}
+            brief = {name: one["column"] if list(one) == ["column"] else one or None for name, one in mapped.items()}
+            layers.append({**_changed(source), "fields": brief})
+        settings = {name: getattr(self, name) for name in ("name", "description", *SETTINGS)}
+        return {"format_version": FORMAT_VERSION, **settings, "layers": layers}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n"
+
+    @classmethod
+    def from_dict(cls, data: Any) -> Profile:
+        _require(isinstance(data, dict), "content", "an object in braces", data)
+        version = data.get("format_version")
+        _require(_is_number(version) and version >= 1, "format_version", f"{FORMAT_VERSION}", version)
+        if version > FORMAT_VERSION:
+            raise InputError(f"The profile has format version {version}, from a newer ROPF. Update ROPF to use it.")
+        given = _arguments(cls, {key: value for key, value in data.items() if key != "format_version"}, "content")
+        layers = given.pop("layers", [])
+        _require(isinstance(layers, list), "layers", "a list", layers)
+        return cls(tuple(map(_source, layers)), **given)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Profile:
+        if len(text) > MOST_BYTES:
+            raise InputError(f"The profile is larger than {MOST_BYTES // 1_000_000} MB, so it is not read.")
+        try:
+            try:
+                data = json.loads(text)  # given bytes, this detects UTF-16 and a byte-order mark
+            except UnicodeDecodeError as error:
+                data = json.loads(error.object.decode("cp1252"))
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"The profile is not valid JSON: {error}.") from None
+        return cls.from_dict(data)
+
+
+SETTINGS = tuple(one.name for one in fields(Profile) if one.name not in ("layers", "name", "description"))
+_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def shipped_profiles() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.json"))
+
+
+def load_profile(path_or_name: str | Path) -> Profile:
+    """A profile file, or the shipped profile of that name."""
+    path = Path(path_or_name)
+    try:
+        if not path.is_file() and str(path_or_name).lower() in shipped_profiles():
+            path = SHIPPED / f"{str(path_or_name).lower()}.json"
+        with path.open("rb") as file:
+            return Profile.from_json(file.read(MOST_BYTES + 1))
+    except OSError as error:
+        shipped = ", ".join(shipped_profiles())
+        raise InputError(f"The profile {path} cannot be read: {error.strerror}. Shipped ones: {shipped}.") from None
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, (int, float)) and not isinstance(value, bool) and abs(value) < 1e300
+
+
+def _is_value(value: Any) -> bool:
+    return isinstance(value, (str, bool)) or _is_number(value)
+
+
+def _require(holds: bool, place: str, expected: str, found: Any) -> None:
+    if not holds:
+        shown = (
+            "missing" if found is None else "a list or an object" if isinstance(found, (list, dict)) else repr(found)
+        )
+        raise InputError(f"The profile's {place} is {shown[:80]}, but must be {expected}.")
+
+
+def _known(names: Iterable[Any], known: Iterable[str], kind: str) -> None:
+    known = list(known)
+    for name in names:
+        if name not in known:
+            close = difflib.get_close_matches(str(name), known, 1)
+            hint = f"Did you mean '{close[0]}'?" if close else f"Use one of: {', '.join(known)}."
+            raise InputError(f"A profile has no {kind} '{name}'. {hint}")
+
+
+def _changed(item: Field | Source) -> dict[str, Any]:
+    """The attributes that differ from their defaults."""
+    defaults = {one.name: one.default if one.default_factory is MISSING else {} for one in fields(item)}
+    return {name: getattr(item, name) for name, default in defaults.items() if getattr(item, name) != default}
+
+
+def _arguments(kind: type, data: Any, place: str) -> dict[str, Any]:
+    _require(isinstance(data, dict), place, "an object in braces", data)
+    _known(data, [one.name for one in fields(kind)], "key")
+    return dict(data)
+
+
+def _source(data: Any) -> Source:
+    given = {"role": None, "layer": None, **_arguments(Source, data, "entry in layers")}
+    mapped = given.pop("fields", {})
+    _require(isinstance(mapped, dict), f"fields of layer {given['layer']}", "an object in braces", mapped)
+    given["fields"] = {
+        name: Field(one) if one is None or isinstance(one, str) else Field(**_arguments(Field, one, f"field {name}"))
+        for name, one in mapped.items()
+    }
+    return Source(**given)
+
+
+def _check_source(source: Source) -> None:
+    _require(isinstance(source.layer, str), "layer", "a layer's name", source.layer)
+    place = f"of layer {source.layer}"
+    _require(isinstance(source.role, str), f"role {place}", f"one of {', '.join(ROLES)}", source.role)
+    _known([source.role], ROLES, "role")
+    _require(isinstance(source.optional, bool), f"optional {place}", "true or false", source.optional)
+    _require(isinstance(source.layer_id or "", str), f"layer_id {place}", "text", source.layer_id)
+    lists = isinstance(source.where, Mapping) and all(
+        isinstance(values, (list, tuple)) and all(map(_is_value, values)) for values in source.where.values()
+    )
+    _require(lists, f"where {place}", 'like {"TYPE": ["cable", "overhead"]}', source.where)
+    quantities = ROLES[source.role].quantities
+    _known(source.fields, quantities, f"{source.role} field")
+    for name, one in source.fields.items():
+        _check_field(one, quantities[name], f"of {name} in layer {source.layer}")
+
+
+def _check_field(one: Field, quantity: Quantity, place: str) -> None:
+    _require(one.column is None or isinstance(one.column, str), f"column {place}", "a field's name", one.column)
+    units = list(quantity.units)
+    _require(one.unit in [None, *units], f"unit {place}", " or ".join(units) or "left out", one.unit)
+    _require(_is_number(one.times), f"times {place}", "a number", one.times)
+    _require(isinstance(one.codes, Mapping), f"codes {place}", 'like {"A": false, "F": true}', one.codes)
+    for value in [*one.codes.values(), *([] if one.default is None else [one.default])]:
+        if quantity.kind == "number":
+            _require(_is_number(value) or value == "inf", f"default or code {place}", "a number", value)
+        elif quantity.kind == "flag":
+            _require(isinstance(value, bool), f"default or code {place}", "true or false", value)
+        else:
+            _require(_is_value(value), f"default or code {place}", "text", value)

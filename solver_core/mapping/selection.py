@@ -1,0 +1,102 @@
+"""Which features of which layers take part. Whatever does not is reported."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Finding, InputError
+from ..network.draft import listed
+from ..network.raw import RawTable
+from ..network.values import id_text, read_ids
+from ..network.wkb import anchor
+from .features import Features
+from .guess import find_column
+from .plane import Plane
+from .profile import Profile, Source
+from .roles import ROLES
+
+Layers = dict[str, list[Features]]  # by role
+
+
+def select_features(tables: Mapping[str, RawTable], profile: Profile, findings: list[Finding]) -> tuple[Layers, Plane]:
+    """`tables` are by layer name."""
+    if absent := [source for source in profile.layers if source.layer not in tables and not source.optional]:
+        remedy = "Check the name, or take the layer out of the profile."
+        message = "The profile needs this layer, and the data does not have it."
+        missing = [Finding("error", "missing_layer", message, source.layer, remedy=remedy) for source in absent]
+        raise InputError(f"The data lacks the layers {listed([source.layer for source in absent])}.", missing)
+    sources = [source for source in profile.layers if source.layer in tables]
+    if not any(source.role == "lines" for source in sources):
+        raise InputError("The profile has no line layer. Choose one.")
+    plane = _plane([tables[source.layer] for role in ROLES for source in sources if source.role == role])
+
+    layers: Layers = {role: [] for role in ROLES}
+    untaken = {source.layer: np.ones(len(tables[source.layer]), bool) for source in sources}
+    for source in sources:
+        features = Features(tables[source.layer], source, plane, findings)
+        matches = _matches(features, source)
+        untaken[source.layer] &= ~matches
+        features.keep(matches)
+        if features.gives("in_service"):
+            serving = features.flags("in_service", True) != 0
+            features.report_rows("note", "out_of_service", "Left out as not in service: {}.", ~serving, "in_service")
+            features.retired = set(features.ids[~serving])
+            features.keep(serving)
+        layers[source.role].append(features)
+    for name, rows in untaken.items():
+        if rows.any():
+            message = f"{rows.sum()} of {len(rows)} features match no filter of the profile, and are left out."
+            findings.append(Finding("note", "filtered_out", message, name))
+    _drop_dependants(layers)
+    for features in layers["unsupported"]:
+        message = "The model cannot hold this kind of equipment, and {} are in service."
+        remedy = "Put lines, transformers or fixed generation in its place, or take it out of service."
+        features.report_rows("error", "unsupported", message, np.ones(len(features), bool), None, remedy)
+    for features in (features for same_role in layers.values() for features in same_role):
+        features.warn_of_single_phases()
+    return layers, plane
+
+
+def _plane(tables: list[RawTable]) -> Plane:
+    """In the CRS of the first layer that has one."""
+    drawn = [table for table in tables if table.crs and table.wkb is not None and any(table.wkb)]
+    table = next(iter(drawn + [table for table in tables if table.crs]), tables[0])
+    sample = [anchor(table.geometry(row)) for row in range(0, len(table), len(table) // 200 + 1)]
+    return Plane(table.crs, np.array(sample, float).reshape(-1, 2))
+
+
+def _matches(features: Features, source: Source) -> np.ndarray:
+    table = features.table
+    matches = np.ones(len(table), bool)
+    for name, values in source.where.items() if len(table) else ():
+        column = find_column(name, list(table.frame.columns))
+        if column is None:
+            message = "The profile filters by this field, but the layer does not have it."
+            features.findings.append(
+                Finding("error", "missing_field", message, table.name, None, name, "Choose another.")
+            )
+        else:
+            wanted = {(id_text(value) or "").casefold() for value in values}
+            matches &= np.array([(text or "").casefold() in wanted for text in read_ids(table, column)], bool)
+    return matches
+
+
+def _drop_dependants(layers: Layers) -> None:
+    """What is at a node that is out of service goes with it, and so do the switches of such a line."""
+    references = {"nodes": ("node", "from_node", "to_node"), "lines": ("line",), "transformers": ("transformer",)}
+    for role, names in references.items():
+        retired = {name for features in layers[role] for name in features.retired}
+        retired -= {name for features in layers[role] for name in features.ids} if retired else set()
+        for features in (features for same_role in layers.values() for features in same_role) if retired else ():
+            gone = np.zeros(len(features), bool)
+            for name in filter(features.column, names):
+                gone |= pd.Series(features.texts(name), dtype=object).isin(retired).to_numpy()
+            message = f"Left out with the {role} that are not in service: {{}}."
+            features.report_rows(
+                "note" if features.role == "switches" else "warning", "out_of_service", message, gone, None
+            )
+            features.retired |= set(features.ids[gone])
+            features.keep(~gone)
