@@ -10,14 +10,14 @@ from functools import partial
 from ..compiled import warm_up
 from ..control import GAP_FLOOR_MW, Control, relative_gap
 from ..errors import EngineError
-from ..formulations.model import Model, build_model
+from ..formulations.model import Model
 from ..grid.problem import Problem
 from ..powerflow.audit import present_tree
 from ..powerflow.sweep import load_flow
 from ..settings import EXACT_MODELS, Settings
 from .interface import Engine, Outcome
 from .set_points import Confirmed, climb, mend
-from .solver_job import Job, Solver, Stopped, run_job
+from .solver_job import Job, Solver, run_job, write_model
 
 LIBRARIES = {"scip": ("SCIP", "pyscipopt"), "gurobi": ("Gurobi", "gurobipy")}
 GAP_SHARE = 0.8  # for the solver; the rest is for the difference between its objective and the load flow's
@@ -55,10 +55,12 @@ def _inexact_engine(
         model, job = _run(solver, name, problem, k, control, careful=False)
         if model and job and job.values is not None:
             plan, voltage = model.plan(job.values), model.voltage(job.values)
-            outcomes.append(Outcome(plan, math.inf, control.seconds, job.objective, voltage))
+            own_gap = relative_gap(job.objective or 0.0, job.bound)
+            notes = [f"The model {name} was stopped at a gap of {own_gap:.2%} of its own."] * (own_gap > problem.gap)
+            outcomes.append(Outcome(plan, math.inf, control.seconds, job.objective, voltage, tuple(notes)))
         else:
-            notes = (f"The model {name} has no solution.",) if job and job.bound == -math.inf else ()
-            outcomes.append(Outcome(None, math.inf, control.seconds, notes=notes))
+            notes = [f"The model {name} has no solution."] if job and job.bound == -math.inf else []
+            outcomes.append(Outcome(None, math.inf, control.seconds, notes=tuple(notes)))
     return outcomes
 
 
@@ -112,15 +114,8 @@ def _simplest_best(problem: Problem, found: list[Confirmed], bound: float) -> Co
 def _run(
     solver: Solver, name: str, problem: Problem, k: int | None, control: Control, *, careful: bool
 ) -> tuple[Model, Job] | tuple[None, None]:
-    def poll() -> None:
-        if control.stop_reason():
-            raise Stopped
-
-    try:
-        poll()
-        control.report("Writing the model", k=k)
-        model = build_model(problem, name, k, poll)
-    except Stopped:
+    model = write_model(problem, name, k, control)
+    if model is None:
         return None, None
     gap = problem.gap * GAP_SHARE * (0.5 if careful else 1.0)
     job = Job(model.program, gap, gap * GAP_FLOOR_MW, problem.cutoff, problem.workers, careful)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Callable
 
 import pyscipopt
@@ -38,10 +39,20 @@ def load(program: Program, poll: Callable[[], None] = lambda: None) -> tuple[Any
     return model, variables
 
 
+def write(program: Program, path: Path) -> None:
+    """In the format that the suffix names."""
+    model, _ = load(program)
+    try:
+        model.writeProblem(str(path), verbose=False)
+    except Exception as error:  # PySCIPOpt raises nothing narrower
+        raise EngineError(f"This version of SCIP cannot write {path.suffix} files: {error}") from error
+
+
 def solve(job: Job) -> None:
     model, variables = load(job.program, job.poll)
     model.setParams({**NO_AGGREGATION, "limits/gap": job.gap, "limits/absgap": job.absolute_gap})
     model.setParams({"numerics/feastol": CAREFUL_TOLERANCE if job.careful else TOLERANCE, "misc/catchctrlc": False})
+    model.setParam("propagating/obbt/dualfeastol", TOLERANCE)  # SoPlex refuses what its default leads to, aloud
     if job.careful:
         model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     if math.isfinite(job.cutoff):

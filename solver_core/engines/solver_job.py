@@ -12,6 +12,8 @@ from typing import Callable
 from ..control import Control
 from ..errors import EngineError, RopfError
 from ..formulations.algebra import Program
+from ..formulations.model import Model, build_model
+from ..grid.problem import Problem
 
 POLL_SECONDS = 0.05
 REPORT_SECONDS = 0.25
@@ -56,6 +58,21 @@ class Job:
 
 
 Solver = Callable[[Job], None]
+
+
+def write_model(problem: Problem, name: str, k: int | None, control: Control) -> Model | None:
+    """None if the study stops first: a large network's model takes seconds to write."""
+
+    def poll() -> None:
+        if control.stop_reason():
+            raise Stopped
+
+    try:
+        poll()
+        control.report("Writing the model", k=k)
+        return build_model(problem, name, k, poll)
+    except Stopped:
+        return None
 
 
 def run_job(solver: Solver, job: Job, control: Control, report: Callable[[], None]) -> None:

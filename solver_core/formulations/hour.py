@@ -48,9 +48,21 @@ class Hour:
 
 
 def add_hour(
-    program: Program, problem: Problem, switching: Switching, case: Case, name: str, *, slack_pu: float, rated: bool
+    program: Program,
+    problem: Problem,
+    switching: Switching,
+    case: Case,
+    name: str,
+    *,
+    slack_pu: float,
+    rated: bool,
+    exact: bool,
 ) -> Hour:
-    """The paper's (8). `slack_pu` widens the voltage limits, and ratings hold only if `rated`."""
+    """The paper's (8). `slack_pu` widens the voltage limits, and ratings hold only if `rated`.
+
+    Derived current bounds take nothing from an `exact` model. They would change the answer of any other, so there they
+    only stand in for missing ratings.
+    """
     grid = problem.grid
     v_min, v_max = np.maximum(problem.v_min - slack_pu, LOWEST_REFERENCE_PU), problem.v_max + slack_pu
     for source in np.flatnonzero(grid.is_source):
@@ -63,6 +75,8 @@ def add_hour(
     with np.errstate(divide="ignore"):
         most_current = np.minimum(most_current, (behind_tap + v_max[grid.to_bus]) / np.abs(grid.z))
         metered = (meter_limit + np.abs(grid.meter_v) * behind_tap[grid.meter_branch]) / np.abs(grid.meter_i)
+    if not exact:
+        most_current[grid.meter_branch[np.isfinite(metered)]] = np.inf
     np.minimum.at(most_current, grid.meter_branch, metered)
     return Hour(name, case, grid, v_min, v_max, meter_limit, most_current, nu)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..grid.problem import Case, Plan, Problem, generators_off
 from ..powerflow.audit import present_tree
+from ..settings import EXACT_MODELS
 from . import ac, distflow
 from .algebra import Expression, Program, expression, total
 from .hour import Hour, add_hour
@@ -38,14 +39,14 @@ class Model:
 
 
 def build_model(problem: Problem, name: str, k: int | None, poll: Callable[[], None] = lambda: None) -> Model:
-    """`name` is one of `settings.MODELS`."""
+    """`name` is one of `settings.MODELS`, except local, which is a way of solving distflow."""
     program, units, physics = Program(poll), problem.units, _physics(problem, name)
     switching = add_switching(program, problem.grid, present_tree(problem), k)
     p = [program.variable(f"p_g{unit}", units.p_min[unit], units.p_max[unit]) for unit in range(len(units))]
 
     def load_flow(case: Case, label: str, q: list[Expression], slack_pu: float | None = None) -> Hour:
-        rated = slack_pu is None and name != "lindistflow-plain"
-        hour = add_hour(program, problem, switching, case, label, slack_pu=slack_pu or 0.0, rated=rated)
+        rated, exact = slack_pu is None and name != "lindistflow-plain", name in EXACT_MODELS
+        hour = add_hour(program, problem, switching, case, label, slack_pu=slack_pu or 0.0, rated=rated, exact=exact)
         physics(program, switching, hour)
         _shunts(program, switching, hour)
         for bus, set_point, reactive in zip(units.bus.tolist(), p, q):
@@ -69,7 +70,6 @@ def _physics(problem: Problem, name: str) -> Physics:
     linear = partial(distflow.linear, price_losses=problem.loss_weight > 0)
     by_name: dict[str, Physics] = {
         "distflow": distflow.exact,
-        "local": distflow.exact,
         "socp": distflow.conic,
         "lindistflow": partial(linear, surrogate=True),
         "lindistflow-plain": partial(linear, surrogate=False),
