@@ -1,0 +1,126 @@
+"""Neighbouring sites that share one search, and all that is known about them so far."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ...control import GAP_FLOOR_MW, relative_gap
+from ...powerflow.sweep import Tree
+from .search import Searcher, members
+from .tables import BATCH, LIMIT_NAMES, Best, new_best
+
+
+@dataclass(frozen=True)
+class SitePlan:
+    """A connection that the load flow has confirmed."""
+
+    p: float
+    q: tuple[float, ...]  # by case
+    changed: tuple[int, ...]  # branches
+    limit: str
+    element: int  # a row of the line table for loading, otherwise a bus
+    case: int
+    fails_when_off: bool
+
+
+@dataclass(frozen=True)
+class Answer:
+    plan: SitePlan | None
+    bound: float  # -inf proves that nothing fits
+    searched: bool  # every topology within the budget is covered
+
+
+def group_sites(tree: Tree, buses: np.ndarray) -> list[np.ndarray]:
+    """Runs of a depth-first walk, cut as near the source as their size allows. They never depend on the core count."""
+    children: dict[int, list[int]] = defaultdict(list)
+    for bus, parent in zip(tree.order.tolist(), tree.parent[tree.order].tolist()):
+        children[parent].append(bus)
+    wanted, walk, joins = set(buses.tolist()), [], []
+    stack, highest = [(bus, 0) for bus in reversed(children[-1])], 0
+    while stack:
+        bus, depth = stack.pop()
+        highest = min(highest, depth)
+        if bus in wanted:
+            walk.append(bus)
+            joins.append(highest)
+            highest = depth + 1
+        stack.extend((child, depth + 1) for child in reversed(children[bus]))
+    groups, start = [], 0
+    while start < len(walk):
+        end = len(walk)
+        if end - start > BATCH:
+            end = min(range(start + BATCH, start + BATCH // 3, -1), key=joins.__getitem__)
+        groups.append(np.array(walk[start:end], np.int64))
+        start = end
+    return groups
+
+
+class Batch:
+    """One thread at a time works on a batch, while any other may read its answers."""
+
+    def __init__(self, buses: np.ndarray, ceilings: np.ndarray, gap: float, stop: np.ndarray) -> None:
+        self.buses, self._ceilings, self._gap, self._stop = buses, ceilings[buses], gap, stop
+        self._plans: list[list[SitePlan]] = [[] for _ in buses]
+        self._bounds: list[np.ndarray] = []  # by number of exchanges, for those that are finished
+        self._unproven = np.zeros(len(buses))
+
+    def extend_plans(self, searcher: Searcher, exchanges: int) -> None:
+        """Try one more exchange on each best plan that spends all of the budget before."""
+        best, sites = self._best(searcher, exchanges)
+        sharing: dict[tuple[int, ...], int] = defaultdict(int)
+        for site in members(sites):
+            plan = self._highest(site, exchanges)
+            if plan and len(plan.changed) == 2 * exchanges - 2:
+                sharing[plan.changed] |= 1 << site
+        for changed, group in sharing.items():
+            if not self._stop[0]:
+                with searcher.switched(changed):
+                    searcher.search(best, group, 1)
+        self._keep(best, exchanges)
+
+    def prove(self, searcher: Searcher, exchanges: int, advance: Callable[[float], None]) -> None:
+        """Cover every topology with this many exchanges, once all with fewer are."""
+        best, sites = self._best(searcher, exchanges)
+        if sites:
+            searcher.search(best, sites, exchanges, advance)
+        self._keep(best, exchanges)
+        if not self._stop[0]:
+            self._unproven = best.unproven
+            covered = np.where(best.p < 0, -np.inf, best.p + searcher.net.gap * np.maximum(best.p, GAP_FLOOR_MW))
+            self._bounds.append(np.where(best.unproven > 0, np.maximum(covered, best.unproven), covered))
+
+    def answer(self, site: int, exchanges: int) -> Answer:
+        """Of the plans within the gap of the bound, the one with the fewest changes."""
+        searched, ceiling = exchanges < len(self._bounds), float(self._ceilings[site])
+        bound = min(float(self._bounds[exchanges][site]), ceiling) if searched else ceiling
+        plans = [plan for plan in self._plans[site] if len(plan.changed) <= 2 * exchanges]
+        equal = [plan for plan in plans if relative_gap(plan.p, bound) <= self._gap]
+        plan = min(equal, key=lambda plan: (len(plan.changed), -plan.p)) if equal else self._highest(site, exchanges)
+        return Answer(plan, max(bound, plan.p) if plan else bound, searched)
+
+    def _highest(self, site: int, exchanges: int) -> SitePlan | None:
+        plans = [plan for plan in self._plans[site] if len(plan.changed) <= 2 * exchanges]
+        return max(plans, key=lambda plan: plan.p, default=None)
+
+    def _best(self, searcher: Searcher, exchanges: int) -> tuple[Best, int]:
+        """The kernels' view of the batch, and the sites that have not reached their ceiling."""
+        best, sites = new_best(searcher.net, self.buses, 2 * exchanges, self._stop), 0
+        best.unproven[:] = self._unproven
+        for site, ceiling in enumerate(self._ceilings):
+            if plan := self._highest(site, exchanges):
+                best.p[site], best.first_case[site] = plan.p, plan.case
+            if not plan or relative_gap(plan.p, ceiling) > searcher.net.gap:
+                sites |= 1 << site
+        return best, sites
+
+    def _keep(self, best: Best, exchanges: int) -> None:
+        for site, p in enumerate(best.p.tolist()):
+            before = self._highest(site, exchanges)
+            if p > (before.p if before else -1):
+                changes, limit, element, case, fails_when_off = best.facts[site].tolist()
+                changed, q = tuple(sorted(best.changed[site, :changes].tolist())), tuple(best.q[site].tolist())
+                self._plans[site].append(SitePlan(p, q, changed, LIMIT_NAMES[limit], element, case, fails_when_off > 0))

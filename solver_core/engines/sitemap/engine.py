@@ -1,0 +1,130 @@
+"""Runs the shared search of all sites on a pool of threads, smallest budget first."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Collection, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ...compiled import warm_up
+from ...control import Control
+from ...grid.problem import Problem, build_problem
+from ...network.model import Lines, Network, Nodes
+from ...powerflow.audit import present_tree
+from ...settings import Settings
+from .batches import Answer, Batch, group_sites
+from .ceilings import any_topology_ceilings
+from .search import Searcher
+from .tables import build_net
+
+POLL_SECONDS = 0.1
+QUICK_EXCHANGES = 2  # beyond this many, a search may outlast its time limit, so good plans are found first
+
+
+@dataclass
+class _Job:
+    batch: Batch
+    exchanges: int
+    proves: bool
+    weight: float
+    done: float = 0.0
+
+
+class SiteSearch:
+    """The capacity of each of `buses`, for a connection whose q lies between `q_ratios` times its p."""
+
+    def __init__(self, problem: Problem, buses: np.ndarray, sign: float, q_ratios: tuple[float, float]) -> None:
+        self._problem, self._net = problem, build_net(problem, sign, q_ratios)
+        self._stop, self._local = np.zeros(1, np.int64), threading.local()
+        self._most_exchanges = int((problem.grid.switchable & ~problem.grid.closed).sum())
+        ceilings, groups = any_topology_ceilings(problem), group_sites(present_tree(problem), buses)
+        self._batches = [Batch(group, ceilings, problem.gap, self._stop) for group in groups]
+        self._places = {bus: (batch, site) for batch in self._batches for site, bus in enumerate(batch.buses.tolist())}
+
+    def answer(self, bus: int, k: int | None) -> Answer:
+        """What is known so far. It may be asked while the search runs."""
+        batch, site = self._places[bus]
+        return batch.answer(site, self._exchanges(k))
+
+    def run(
+        self, k: int | None, control: Control, finished: Collection[int] = (), on_poll: Callable[[], None] | None = None
+    ) -> None:
+        """Search every budget up to `k`. Batches whose buses are all `finished` are left out."""
+        if control.stop_reason():
+            return
+        scout = Searcher(self._problem, self._net)
+        self._net = self._net._replace(suspects=scout.failing_zones())
+        batches = [batch for batch in self._batches if not all(bus in finished for bus in batch.buses.tolist())]
+        jobs = _plan_jobs(batches, self._exchanges(k), scout.exchange_count())
+        with ThreadPoolExecutor(self._problem.workers, "ropf-sites") as pool:
+            futures, latest = [], dict.fromkeys(batches)
+            try:
+                for job in jobs:
+                    latest[job.batch] = pool.submit(self._work, job, latest[job.batch])
+                    futures.append(latest[job.batch])
+                self._watch(jobs, futures, control, on_poll)
+            finally:
+                self._stop[0] = 1
+                pool.shutdown(cancel_futures=True)
+
+    def _exchanges(self, k: int | None) -> int:
+        return self._most_exchanges if k is None else min(k // 2, self._most_exchanges)
+
+    def _work(self, job: _Job, previous: Future[None] | None) -> None:
+        if previous:
+            previous.result()
+        if not hasattr(self._local, "searcher"):
+            self._local.searcher = Searcher(self._problem, self._net)
+        if job.proves:
+            job.batch.prove(self._local.searcher, job.exchanges, lambda share: setattr(job, "done", share))
+        else:
+            job.batch.extend_plans(self._local.searcher, job.exchanges)
+        job.done = 1.0
+
+    def _watch(
+        self, jobs: list[_Job], futures: Sequence[Future[None]], control: Control, on_poll: Callable[[], None] | None
+    ) -> None:
+        total, first, done = sum(job.weight for job in jobs), 0, 0.0
+        ahead = 4 * self._problem.workers + len(self._batches)  # no job farther on has begun
+        while first < len(jobs) and not control.stop_reason():
+            wait([futures[first if futures[-1].done() else -1]], POLL_SECONDS)
+            while first < len(jobs) and futures[first].done():
+                futures[first].result()
+                first, done = first + 1, done + jobs[first].weight
+            fraction = min(1.0, (done + sum(job.weight * job.done for job in jobs[first : first + ahead])) / total)
+            left = min(control.seconds * (1 / fraction - 1), control.seconds_left) if fraction > 1e-9 else None
+            k = 2 * jobs[min(first, len(jobs) - 1)].exchanges
+            control.report(f"Searching sites with {k} switch changes", fraction=fraction, seconds_left=left, k=k)
+            if on_poll:
+                on_poll()
+
+
+def _plan_jobs(batches: list[Batch], exchanges: int, single_exchanges: int) -> list[_Job]:
+    stages = [(level, proves) for level in range(exchanges + 1) for proves in (False, True) if proves or level > 1]
+    stages.sort(key=lambda stage: stage[0] > QUICK_EXCHANGES and stage[1])
+    # Families prune, so each further exchange costs far less than the number of exchanges suggests.
+    weights = [1.0]
+    for level in range(1, exchanges + 1):
+        weights.append(min(1e100, weights[-1] * max(1.0, min(single_exchanges, 1000) / (20 * level))))
+    return [
+        _Job(batch, level, proves, weights[level if proves else 1] * len(batch.buses))
+        for level, proves in stages
+        for batch in batches
+    ]
+
+
+def load_kernels(control: Control) -> None:
+    warm_up(_exercise, control)
+
+
+def _exercise() -> None:
+    network = Network(
+        Nodes(id=["0", "1", "2"], kv=10.0, is_source=[True, False, False]),
+        Lines(id=["a", "b", "c"], from_node=[0, 1, 0], to_node=[1, 2, 2], r_ohm=1.0, x_ohm=1.0, closed=[1, 1, 0]),
+    )
+    problem = build_problem(network, Settings(workers=1))
+    SiteSearch(problem, np.array([2]), 1.0, (0.0, 0.0)).run(2, Control())

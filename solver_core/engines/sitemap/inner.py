@@ -1,0 +1,21 @@
+"""The decorator for compiled functions that only other compiled functions call."""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+from ...compiled import FunctionT, kernel
+
+
+def lean(function: FunctionT) -> FunctionT:
+    """A kernel that allocates nothing, and so need not count references to the dozens of arrays that it is given."""
+    compiled = kernel(function)
+    getattr(cast(Any, compiled), "targetoptions", {}).update(_nrt=False, no_cfunc_wrapper=True)
+    return compiled
+
+
+def inner(function: FunctionT) -> FunctionT:
+    """A lean kernel with no entry from Python, which would take longer to compile than the function itself."""
+    compiled = lean(function)
+    getattr(cast(Any, compiled), "targetoptions", {}).update(no_cpython_wrapper=True)
+    return compiled

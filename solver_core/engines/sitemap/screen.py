@@ -1,0 +1,189 @@
+"""The quick ceiling on one site, in the topology in hand or in a family of them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...control import GAP_FLOOR_MW
+from .inner import inner
+from .path import flatten, shrink, split, trace
+from .subtrees import arc_to, update_beside
+from .tables import (
+    BLUR,
+    CHILD_SCALE,
+    END_METER,
+    FIRST_METER,
+    HI,
+    LO,
+    MC,
+    P_HI,
+    P_LO,
+    PARENT_SCALE,
+    PC,
+    PE,
+    PS,
+    Q_HI,
+    Q_LO,
+    QC,
+    QE,
+    QS,
+    REACH,
+    ROUNDING,
+    SHIFT_P,
+    SHIFT_Q,
+    UNLIMITED_MW,
+    V_HI,
+    V_LO,
+    WC,
+    WE,
+    WIDEST_SCREENED_CHANGE_PU,
+    WS,
+    Best,
+    Family,
+    Net,
+    Path,
+    Tree,
+)  # fmt: skip
+
+NOTHING = -1.0  # the ceiling where no output reaches the floor
+WORTH_SPLITTING = 2e-3
+
+
+@inner
+def floor_of(best: Best, site: int, gap: float) -> float:
+    """The output that the site's bound already covers, so that only larger ones matter."""
+    p = best.p[site]
+    return max(best.unproven[site], 0.0 if p < 0 else p + gap * max(p, GAP_FLOOR_MW))
+
+
+@inner
+def find_path(from_bus: np.ndarray, parent: np.ndarray, feed: np.ndarray, path: Path, bus: int) -> int:
+    depth = 0
+    while parent[bus] >= 0:
+        path.buses[depth], path.arcs[depth] = bus, arc_to(from_bus, feed, bus)
+        bus, depth = parent[bus], depth + 1
+    path.buses[depth] = bus
+    return depth
+
+
+@inner
+def load_rows(net: Net, tree: Tree, family: Family, path: Path, case: int, depth: int, exact: int) -> bool:
+    """The first `exact` buses of the path get this topology's rows, and the rest the family's."""
+    rows = path.rows[case]
+    for place in range(depth + 1):
+        if place == 0:
+            row = (tree.whole if exact > 0 else family.whole)[case, path.buses[0]]
+        elif place >= exact:
+            row = family.beside[case, path.buses[place - 1]]
+        else:
+            if tree.beside_version[case, path.buses[place - 1]] != tree.version[path.buses[place]]:
+                update_beside(net, tree, case, path.buses[place - 1])
+            row = tree.beside[case, path.buses[place - 1]]
+        if row[LO] > row[HI]:
+            return False
+        for field in range(MC):
+            rows[place, field] = row[field]
+    return True
+
+
+@inner
+def limit_change(net: Net, path: Path, case: int, depth: int) -> bool:
+    """Narrow each row's range to what the voltage change allows, from an enclosure of the state with the site off."""
+    if net.change > WIDEST_SCREENED_CHANGE_PU or net.share[case] == 0:
+        return True
+    rows, held = path.rows[case], net.v_set[case, path.buses[depth]] ** 2
+    low, high = net.domain[path.buses[0], 0], net.domain[path.buses[0], 1]
+    site = 0.0, 0.0, 0.0, 0.0
+    for _ in range(2):
+        middle, radius = 0.5 * (low + high), 0.5 * (high - low)
+        site = trace(
+            net.arcs, path.arcs[:depth], rows, path.forms, 1.0, held, (0.0, 0.0, middle), (0.0, 0.0, radius), 1.0
+        )
+        if not path.forms[depth, 0, 4] < 1e6:
+            return True
+        low, high = max(low, middle + site[0] - site[3]), min(high, middle + site[0] + site[3])
+        if low > high:
+            return False
+    change = net.change + ROUNDING
+    for place in range(depth):
+        row = rows[place]
+        middle, _, _, radius = flatten(path.forms[place, 0], site)
+        for constant, slope, error in ((0.0, 1.0, 0.0), (row[WC], row[WS], row[WE])):
+            if slope > 0:
+                low = max(math.sqrt(max(constant + slope * (middle - radius) - error, 0.0)) - change, 0.0)
+                high = math.sqrt(max(constant + slope * (middle + radius) + error, 0.0)) + change
+                row[LO] = max(row[LO], (low * low - constant - error) / slope)
+                row[HI] = min(row[HI], (high * high - constant + error) / slope)
+        if row[LO] > row[HI]:
+            return False
+    return True
+
+
+@inner
+def first_box(net: Net, path: Path, case: int, depth: int, floor: float, top: float, box: np.ndarray) -> bool:
+    """All outputs from `floor` to `top` whose current each branch of the path could carry, less what hangs below it."""
+    rows, share = path.rows[case], net.share[case]
+    most, diverted, scale = np.inf, 0.0, 1.0
+    for place in range(depth):
+        row, arc = rows[place], net.arcs[path.arcs[place]]
+        drawn = abs(row[PC] + row[PS]) + abs(row[QC] + row[QS]) + row[PE] + row[QE]
+        drawn += (abs(row[PS]) + abs(row[QS])) * max(row[HI] - 1, 1 - row[LO])
+        diverted += scale * drawn / min(row[LO], 1.0)
+        if arc[CHILD_SCALE] != 1:
+            scale *= math.sqrt(arc[CHILD_SCALE])
+        for meter in range(int(arc[FIRST_METER]), int(arc[END_METER])):
+            shift = abs(net.meters[meter, SHIFT_P]) + abs(net.meters[meter, SHIFT_Q])
+            most = min(
+                most, diverted + scale * (net.meters[meter, REACH] + shift * max(row[HI] * arc[CHILD_SCALE], 1.0))
+            )
+        if arc[PARENT_SCALE] != 1:
+            scale *= math.sqrt(arc[PARENT_SCALE])
+    box[P_LO], box[P_HI] = share * floor, min(share * top, most * math.sqrt(rows[0, HI]))
+    box[Q_LO] = min(net.q_ratio_min * box[P_LO], net.q_ratio_min * box[P_HI])
+    box[Q_HI] = max(net.q_ratio_max * box[P_LO], net.q_ratio_max * box[P_HI])
+    box[V_LO], box[V_HI] = rows[0, LO], rows[0, HI]
+    return box[P_LO] <= box[P_HI]
+
+
+@inner
+def open_case(
+    net: Net, tree: Tree, family: Family, path: Path, case: int, depth: int, exact: int, floor: float, top: float
+) -> bool:
+    """Set up a case's rows and its first box. False proves that nothing from `floor` to `top` holds in it."""
+    box = path.boxes[case, 0]
+    if not (
+        load_rows(net, tree, family, path, case, depth, exact) and first_box(net, path, case, depth, floor, top, box)
+    ):
+        return False
+    if not limit_change(net, path, case, depth):
+        return False
+    box[V_LO], box[V_HI] = path.rows[case, 0, LO], path.rows[case, 0, HI]
+    return True
+
+
+@inner
+def screen(net: Net, tree: Tree, family: Family, path: Path, best: Best, site: int, depth: int, exact: int) -> float:
+    """A ceiling on the site's output, or NOTHING when it cannot reach its floor."""
+    floor, top, cases = floor_of(best, site, net.gap), UNLIMITED_MW, len(net.share)
+    for turn in range(cases):
+        case = (best.first_case[site] + turn) % cases
+        boxes, splits = path.boxes[case], 24 if exact > depth else 8
+        count = 1 if floor <= top and open_case(net, tree, family, path, case, depth, exact, floor, top) else 0
+        while count:
+            if not shrink(net, path, case, depth, boxes[count - 1]):
+                count -= 1
+            elif splits and boxes[count - 1, BLUR] > WORTH_SPLITTING:
+                split(boxes[count - 1], boxes[count])
+                count, splits = count + 1, splits - 1
+            else:
+                break
+        if count == 0:
+            best.first_case[site] = case
+            return NOTHING
+        if net.share[case] > 0:
+            top = floor
+            for box in range(count):
+                top = max(top, boxes[box, P_HI] / net.share[case])
+    return top
