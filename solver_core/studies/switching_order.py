@@ -27,7 +27,7 @@ from ..settings import Settings
 
 # Beyond this many states in one search, it takes the best next pair each time and no longer turns back.
 MOST_STATES = 2000
-SHARE_HALVINGS = 8
+SHARE_STEPS, SHARE_HALVINGS = 8, 5
 
 _Changed = frozenset[int]  # a state, as the branches that differ from the present one
 _Pair = tuple[int, int]  # the branch to close and the branch to open
@@ -213,7 +213,7 @@ class _States:
 
     def check(self, state: _Changed) -> StateCheck:
         off, on = self._audit(state, 0.0), self._audit(state, 1.0)
-        share = 1.0 if not on.violations else None if off.violations else self._share_that_holds(state)
+        share = self._share_that_holds(state) if on.violations else 1.0
         flows = list(filter(None, off.flows))
         if len(flows) < len(off.flows):
             return StateCheck(off.violations, on.violations, None, None, None, share)
@@ -222,8 +222,13 @@ class _States:
         extremes = float(voltage.min()), float(voltage.max()), 100 * float(loading)
         return StateCheck(off.violations, on.violations, *extremes, share)
 
-    def _share_that_holds(self, state: _Changed) -> float:
-        holds, breaks = 0.0, 1.0
+    def _share_that_holds(self, state: _Changed) -> float | None:
+        """A state may need some generation as well as forbid much, so this steps down before it halves."""
+        shares = (step / SHARE_STEPS for step in reversed(range(SHARE_STEPS if len(self.p) else 0)))
+        holds = next((share for share in shares if self._excess(state, share) == 0), None)
+        if holds is None:
+            return None
+        breaks = holds + 1 / SHARE_STEPS
         for _ in range(SHARE_HALVINGS):
             middle = (holds + breaks) / 2
             holds, breaks = (holds, middle) if self._excess(state, middle) else (middle, breaks)

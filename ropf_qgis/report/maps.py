@@ -1,0 +1,200 @@
+"""Maps on the pages, with legend, scale bar and north arrow. Lengths on the page are millimetres."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsLayoutItemLegend,
+    QgsLayoutItemMap,
+    QgsLayoutItemPicture,
+    QgsLayoutMeasurement,
+    QgsLayoutUtils,
+    QgsLegendRenderer,
+    QgsLegendStyle,
+    QgsProject,
+    QgsRectangle,
+    QgsUnitTypes,
+    QgsVectorLayer,
+)
+from qgis.core import QgsLayoutItemScaleBar as ScaleBar
+from qgis.PyQt.QtCore import QRectF
+from qgis.PyQt.QtGui import QColor
+
+from solver_core.report.model import CloseUps, Map
+
+from ..common import tr
+from ..results.geometry import Places, places_of
+from .letterhead import embed
+from .map_layers import MapLayers
+from .pages import CAPTION, GAP, NOTE, Pages
+from .text import RULE, Style
+
+FOOT = 9.0  # the band under a map's content that holds its scale bar
+LEAST_HEIGHT, CLOSE_UP_HEIGHT = 85.0, 62.0
+LEAST_CLOSE_UP_SHARE = 0.04  # of the network's size
+NORTH_ARROW = (
+    b'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 20 40"><g stroke="#222" stroke-linejoin="round">'
+    b'<path d="M6.5 11V1l7 10V1" fill="none" stroke-width="1.5"/><path d="M10 14 3 39l7-6z" fill="#222"/>'
+    b'<path d="M10 14l7 25-7-6z" fill="#fff"/></g></svg>'
+)
+
+
+def add_map(pages: Pages, block: Map, layers: MapLayers) -> None:
+    places, shown = places_of(block.network), list(layers.of(block).values())
+    extent = QgsRectangle(places.extent())
+    for layer in shown:
+        extent.combineExtentWith(layer.extent())
+    view = _View(pages.layout.project(), places)
+    extent = view.projected(extent)
+    legend, legend_height = _new_legend(pages, shown)
+    pages.heading(block.title, CAPTION)
+    wanted = max(LEAST_HEIGHT, pages.width * extent.height() / max(extent.width(), 1e-9) + FOOT)
+    height = min(wanted, pages.page_room - legend_height - 1, 1.05 * pages.width)
+    strip = pages.take(height + 1 + legend_height)
+    item = _new_map(pages, view, extent, QRectF(strip.x(), strip.y(), pages.width, height), 9, shown, layers)
+    item.setId(block.title)
+    legend.setLinkedMap(item)
+    pages.put(legend, QRectF(strip.x(), strip.y() + height + 1, pages.width, legend_height))
+
+
+def add_close_ups(pages: Pages, block: CloseUps, layers: MapLayers) -> None:
+    places, markers = places_of(block.of.network), layers.pairs(block)
+    view = _View(pages.layout.project(), places)
+    beneath = [layer for key, layer in layers.of(block.of).items() if key != "switches"]
+    whole = view.projected(places.extent())
+    least = LEAST_CLOSE_UP_SHARE * max(whole.width(), whole.height())
+    across = min(2, len(block.pairs))
+    width = (pages.width - GAP * (across - 1)) / across
+    pages.heading(tr("Each switch pair, in the state after the last step"), CAPTION)
+    for first in range(0, len(block.pairs), across):
+        row = list(zip(block.pairs, markers))[first : first + across]
+        captions = [" ".join(NOTE.wrap(pair[0], width)[:4]) for pair, _ in row]
+        above = max(NOTE.height(caption, width) for caption in captions) + 0.8
+        strip = pages.take(above + CLOSE_UP_HEIGHT * (1.3 if across == 1 else 1))
+        for column, (caption, (_, marker)) in enumerate(zip(captions, row)):
+            x, extent = strip.x() + column * (width + GAP), view.projected(marker.extent())
+            extent.grow(max(0.0, least - max(extent.width(), extent.height())) / 2)
+            pages.label(caption, Style(NOTE.points), QRectF(x, strip.y(), width, above))
+            area = QRectF(x, strip.y() + above, width, strip.height() - above)
+            _new_map(pages, view, extent, area, 14, [marker, *beneath], layers).setId(marker.name())
+
+
+class _View:
+    """A projection in which a scale bar is true: the network's own, or else the UTM zone that it lies in."""
+
+    def __init__(self, project: QgsProject, places: Places) -> None:
+        self.crs: QgsCoordinateReferenceSystem = places.crs
+        if self.crs.isValid() and (self.crs.isGeographic() or self.crs.projectionAcronym() in ("merc", "webmerc")):
+            to_degrees = QgsCoordinateTransform(self.crs, QgsCoordinateReferenceSystem("EPSG:4326"), project)
+            centre = to_degrees.transform(places.extent().center())
+            zone = int((centre.x() + 180) // 6) % 60 + 1
+            self.crs = QgsCoordinateReferenceSystem(f"EPSG:{(32600 if centre.y() >= 0 else 32700) + zone}")
+        self._transform = QgsCoordinateTransform(places.crs, self.crs, project)
+
+    def projected(self, extent: QgsRectangle) -> QgsRectangle:
+        return self._transform.transformBoundingBox(extent) if self.crs.isValid() else QgsRectangle(extent)
+
+
+def _new_map(
+    pages: Pages,
+    view: _View,
+    extent: QgsRectangle,
+    area: QRectF,
+    margin: float,
+    shown: Sequence[QgsVectorLayer],
+    layers: MapLayers,
+) -> QgsLayoutItemMap:
+    item = QgsLayoutItemMap(pages.layout)
+    item.setCrs(view.crs)
+    item.setLayers([*shown, *(layers.backgrounds if view.crs.isValid() else [])])
+    item.setKeepLayerSet(True)
+    item.setDrawAnnotations(False)
+    item.setMapFlags(item.mapFlags() & ~QgsLayoutItemMap.MapItemFlag.ShowPartialLabels)
+    item.setLabelMargin(QgsLayoutMeasurement(1))
+    item.setFrameEnabled(True)
+    item.setFrameStrokeColor(QColor(RULE))
+    pages.put(item, area)
+    lower = max(margin, FOOT + 3)
+    per_mm = (
+        max(extent.width() / (area.width() - 2 * margin), extent.height() / (area.height() - margin - lower)) or 1.0
+    )
+    x, y = extent.center().x(), extent.center().y() - per_mm * (lower - margin) / 2
+    half_width, half_height = per_mm * area.width() / 2, per_mm * area.height() / 2
+    item.setExtent(QgsRectangle(x - half_width, y - half_height, x + half_width, y + half_height))
+    if view.crs.isValid():
+        metres = per_mm * QgsUnitTypes.fromUnitToUnitFactor(
+            view.crs.mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters
+        )
+        furniture = [_scale_bar(pages, item, area, metres), _north_arrow(pages, item, area)]
+    else:
+        words = tr("Schematic, not to scale")
+        furniture = [pages.label(words, NOTE, QRectF(area.x() + 2, area.bottom() - 5.5, NOTE.width(words) + 1, 4))]
+    furniture[0].setBackgroundEnabled(True)
+    furniture[0].setBackgroundColor(QColor(255, 255, 255, 220))
+    for piece in furniture:
+        item.addLabelBlockingItem(piece)
+    return item
+
+
+def _scale_bar(pages: Pages, of: QgsLayoutItemMap, area: QRectF, metres_per_mm: float) -> ScaleBar:
+    longest = metres_per_mm * min(area.width() / 7, 18)
+    decade = 10 ** math.floor(math.log10(longest))
+    segment = decade * max(step for step in (1, 2, 5) if step * decade <= longest)
+    bar = ScaleBar(pages.layout)
+    bar.setLinkedMap(of)
+    bar.setStyle("Single Box")
+    bar.setTextFormat(Style(6.5).text_format())
+    bar.setUnits(QgsUnitTypes.DistanceUnit.DistanceMeters)
+    bar.setUnitsPerSegment(segment)
+    bar.setMapUnitsPerScaleBarUnit(1000 if segment >= 500 else 1)
+    bar.setUnitLabel("km" if segment >= 500 else "m")
+    bar.setNumberOfSegments(2)
+    bar.setNumberOfSegmentsLeft(0)
+    bar.setHeight(1.2)
+    bar.setLabelBarSpace(1)
+    pages.put(bar, QRectF(area.x() + 1.5, area.bottom() - FOOT + 1, 1, 1))
+    bar.resizeToMinimumWidth()
+    return bar
+
+
+def _north_arrow(pages: Pages, of: QgsLayoutItemMap, area: QRectF) -> QgsLayoutItemPicture:
+    arrow = QgsLayoutItemPicture(pages.layout)
+    arrow.setId(tr("North arrow"))
+    embed(arrow, NORTH_ARROW, svg=True)
+    pages.put(arrow, QRectF(area.right() - 7, area.bottom() - FOOT - 1.5, 5, FOOT))
+    arrow.setNorthMode(QgsLayoutItemPicture.NorthMode.TrueNorth)
+    arrow.setLinkedMap(of)
+    return arrow
+
+
+def _new_legend(pages: Pages, layers: Sequence[QgsVectorLayer]) -> tuple[QgsLayoutItemLegend, float]:
+    """A legend with a column for each layer, and its height."""
+    legend = QgsLayoutItemLegend(pages.layout)
+    legend.setAutoUpdateModel(False)
+    root = legend.model().rootGroup()
+    root.removeAllChildren()
+    kinds = QgsLegendStyle.Style
+    for layer in layers:
+        QgsLegendRenderer.setNodeLegendStyle(root.addLayer(layer), kinds.Subgroup)
+    for kind, style in ((kinds.Subgroup, Style(7.5, True)), (kinds.SymbolLabel, Style(7.5))):
+        if hasattr(QgsLegendStyle, "setTextFormat"):
+            legend.rstyle(kind).setTextFormat(style.text_format())
+        else:  # QGIS 3.22
+            legend.setStyleFont(kind, style.font)
+    legend.setStyleMargin(kinds.Symbol, QgsLegendStyle.Side.Top, 1)
+    legend.setSymbolHeight(2.6)
+    legend.setBoxSpace(1)
+    legend.setColumnSpace(5)
+    legend.setBackgroundEnabled(False)
+    legend.setResizeToContents(False)
+    context = QgsLayoutUtils.createRenderContextForLayout(pages.layout, None)
+    for columns in range(len(layers), 0, -1):
+        legend.setColumnCount(columns)
+        size = QgsLegendRenderer(legend.model(), legend.legendSettings()).minimumSize(context)
+        if size.width() <= pages.width:
+            break
+    return legend, size.height() + 1

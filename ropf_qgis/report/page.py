@@ -1,0 +1,172 @@
+"""The dock's Report page."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsMapLayer, QgsPrintLayout, QgsSettings
+from qgis.gui import QgsFileWidget
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QApplication, QCheckBox, QLineEdit
+
+from solver_core.errors import InputError
+from solver_core.report.model import Report
+
+from ..common import tr
+from ..dock.chart_view import ask_for_file
+from ..dock.context import Context, Studied
+from ..dock.page import Page
+from ..dock.widgets import Banner, Form, Label, Section
+from .export import SUFFIXES, export_layout
+from .layout import add_report_layout
+from .letterhead import Letterhead
+
+LETTERHEAD_KEY = "ropf/report/{}"  # in the user's settings, since a logo belongs to no one project
+
+
+class ReportPage(Page):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.report: Report | None = None
+        self._layout_name = ""
+        about = tr("A print layout of the latest results, which you can edit, and export as PDF, PNG or SVG.")
+        self.body.addWidget(Label(about, quiet=True))
+        self.title = QLineEdit(placeholderText=tr("From the network's name"))
+        self.organisation, self.logo, self.template = QLineEdit(), QgsFileWidget(), QgsFileWidget()
+        self.logo.setFilter(tr("Pictures") + " (*.svg *.png *.jpg *.jpeg)")
+        self.template.setFilter(tr("Layout templates") + " (*.qpt)")
+        self.backgrounds = QCheckBox(tr("Draw the background maps"))
+        form, more = Form(), Section(tr("More options"))
+        form.add(tr("Title"), self.title, tr("On the first page, and at the top of every other."))
+        form.add(tr("Organisation"), self.organisation, tr("At the top of every page. Kept for all your projects."))
+        form.add(tr("Logo"), self.logo, tr("An SVG, PNG or JPEG for the top of every page. Kept for all projects."))
+        reuse = tr(
+            "Restyle the first page of a report, choose Layout > Save as Template, and pick that file here. Its page "
+            "size, header and footer are then used on every page of new reports."
+        )
+        more.form.add(tr("Template"), self.template, reuse)
+        more.form.add("", self.backgrounds, tr("Put the project's visible raster and tile layers under the network."))
+        self.body.addLayout(form)
+        self.body.addWidget(more)
+        self.contents = Label()
+        self.body.addWidget(self.contents)
+        self.make_button = self.button(tr("Make report"), about, self.start, main=True)
+        self.body.addWidget(self.make_button)
+        self.banner = Banner()
+        self.body.addWidget(self.banner)
+        self._afterwards = [
+            self.button(tr("Export…"), tr("Save the pages, with your edits, as PDF, PNG or SVG."), self._ask_to_export),
+            self.button(tr("Edit…"), tr("Open the report in QGIS's layout designer."), self.edit),
+            self.button(tr("Tables…"), tr("Save every table in full, as XLSX or CSV."), self._ask_for_tables),
+        ]
+        self.add_row(*self._afterwards)
+        self.body.addStretch()
+        stored = {one.name: QgsSettings().value(LETTERHEAD_KEY.format(one.name), "", str) for one in fields(Letterhead)}
+        self.organisation.setText(stored["organisation"])
+        self.logo.setFilePath(stored["logo"])
+        self.template.setFilePath(stored["template"])
+        self._load_project()
+        context.project_changed.connect(self._load_project)
+        for signal in (context.solved_changed, context.sites_changed, context.runner.busy_changed):
+            signal.connect(self._refresh)
+
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        self._refresh()
+
+    def start(self) -> None:
+        studies = {key: (studied.network, studied.result) for key, studied in self._studies().items()}
+        if not studies:
+            raise InputError(tr("There is nothing to report yet. Run a study first, on the Solve or the Sites page."))
+        title, letterhead = self.title.text().strip(), self._letterhead()
+        self.context.write("report", {"title": title, "backgrounds": self.backgrounds.isChecked()})
+        for name, value in asdict(letterhead).items():
+            QgsSettings().setValue(LETTERHEAD_KEY.format(name), value)
+
+        def job(progress: Any, cancel: Any) -> Report | None:
+            from solver_core.report.build import report_of
+
+            report = report_of(studies, title=title, progress=progress, cancel=cancel)
+            return None if cancel.is_set() else report
+
+        self.context.run(job, lambda report: report and self._show(report, letterhead), tr("Making the report"))
+
+    def print_layout(self) -> QgsPrintLayout:
+        layout = self.context.project.layoutManager().layoutByName(self._layout_name)
+        if layout is None:
+            raise InputError(tr("The layout was removed or renamed. Make the report again, or use Project > Layouts."))
+        return layout
+
+    def edit(self) -> None:
+        self.context.iface.openLayoutDesigner(self.print_layout())
+
+    def export(self, path: str | Path) -> None:
+        QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
+        try:
+            self._say_saved(export_layout(self.print_layout(), path))
+        finally:
+            QApplication.restoreOverrideCursor()
+
+    def export_tables(self, path: str | Path) -> None:
+        from solver_core.report.files import write_tables
+
+        if report := self.report:
+            self.context.run(lambda *_: write_tables(report, path), self._say_saved, tr("Writing the tables"))
+
+    def _studies(self) -> dict[str, Studied[Any]]:
+        latest = {"solve": self.context.solved, "sites": self.context.sites, **self.context.studies}
+        return {key: studied for key, studied in latest.items() if studied is not None and key in _study_names()}
+
+    def _letterhead(self) -> Letterhead:
+        return Letterhead(self.organisation.text().strip(), self.logo.filePath(), self.template.filePath())
+
+    def _show(self, report: Report, letterhead: Letterhead) -> None:
+        project = self.context.project
+        visible = project.layerTreeRoot().checkedLayers() if self.backgrounds.isChecked() else []
+        backgrounds = [layer for layer in visible if layer.type() != QgsMapLayer.LayerType.VectorLayer]
+        layout = add_report_layout(project, report, letterhead, backgrounds)
+        self.report, self._layout_name = report, layout.name()
+        made = tr("“{}” has {} pages, and is saved with the project.")
+        made = made.format(layout.name(), layout.pageCollection().pageCount())
+        self.banner.say(f"{made} {report.caution}".strip(), "warning" if report.caution else "success")
+        self._refresh()
+
+    def _load_project(self) -> None:
+        stored = self.context.read("report", {})
+        self.title.setText(str(stored.get("title", "")))
+        self.backgrounds.setChecked(bool(stored.get("backgrounds")))
+        self.report, self._layout_name = None, ""
+        self.banner.say("")
+        self._refresh()
+
+    def _refresh(self, *_: object) -> None:
+        names = ", ".join(_study_names()[key] for key in self._studies())
+        self.contents.setText(tr("It will cover: {}.").format(names) if names else tr("No study has been run yet."))
+        for button in self._afterwards:
+            button.setEnabled(self.report is not None)
+
+    def _ask_to_export(self) -> None:
+        if path := ask_for_file(self, tr("Export the report"), "report", SUFFIXES):
+            self.export(path)
+
+    def _ask_for_tables(self) -> None:
+        if path := ask_for_file(self, tr("Save the tables"), "report", {"XLSX": ".xlsx", "CSV": ".csv"}):
+            self.export_tables(path)
+
+    def _say_saved(self, paths: list[Path]) -> None:
+        more = tr("Saved {} and {} more files beside it.").format(paths[0], len(paths) - 1)
+        self.context.show_message(more if len(paths) > 1 else tr("Saved {}.").format(paths[0]), "success")
+
+
+def _study_names() -> dict[str, str]:
+    return {
+        "solve": tr("the switching plan"),
+        "sites": tr("hosting capacity"),
+        "flexible": tr("the flexible connection"),
+        "outages": tr("outages"),
+        "reinforce": tr("reinforcement"),
+        "pareto": tr("generation against losses"),
+        "compare": tr("the comparison of models"),
+    }
