@@ -18,7 +18,7 @@ LONGEST_LOOP_TRACED = 2000
 MOST_LOOPS_TRACED = 200
 
 
-def check_supply(draft: Draft, leave_out: bool) -> np.ndarray:
+def check_supply(draft: Draft, leave_out_all: bool, leave_out_spare: bool) -> np.ndarray:
     """Which nodes are supplied. Each island is an error, or a warning if it is to be left out."""
     nodes, lines = draft.nodes, draft.lines
     is_source, count = nodes["is_source"] == 1, len(nodes["id"])
@@ -47,6 +47,8 @@ def check_supply(draft: Draft, leave_out: bool) -> np.ndarray:
     nearest = draft.nearest(np.column_stack([nodes["x"][dark], nodes["y"][dark]]), np.flatnonzero(supplied))
     for places in np.split(np.arange(len(dark)), np.flatnonzero(np.diff(island[dark])) + 1):
         members, closest = dark[places], min(places.tolist(), key=lambda place: nearest[place][0])
+        is_spare = not (nodes["p_mw"][members].any() or nodes["q_mvar"][members].any())
+        leave_out = leave_out_all or (leave_out_spare and is_spare)
         size = "1 node" if len(members) == 1 else f"{len(members)} nodes"
         message = (
             f"No source supplies this island of {size} ({listed(nodes['id'][members], 5)}), "

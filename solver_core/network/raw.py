@@ -129,3 +129,5 @@ class CaseTables:
     name: str = ""
     crs: str | None = None
     findings: tuple[Finding, ...] = ()
+    has_spare_nodes: bool = False  # the format keeps dead busbars, so an island without load is left out unasked
+    held_voltages: Mapping[str, float] = field(default_factory=dict)  # pu by node id, held by existing generators

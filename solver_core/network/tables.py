@@ -48,7 +48,7 @@ def network_from_tables(
     findings = list(case.findings)
     draft = _draft(case, findings)
     check_units(draft)
-    supplied = check_supply(draft, leave_out_unsupplied)
+    supplied = check_supply(draft, leave_out_unsupplied, case.has_spare_nodes)
     check_loops(draft, supplied | (not leave_out_unsupplied))
     units = generator_columns(case.generators, draft.nodes, findings) if case.generators else {}
     stored = split_load_cases(case.load_cases, findings) if case.load_cases else []
@@ -77,6 +77,10 @@ def network_from_tables(
         network = supplied_part(network, supplied)
     if errors:
         raise DataError(findings, case.crs, network)
+    if case.held_voltages:
+        from .held_voltages import with_voltages_held  # only this needs the compiled load flow
+
+        return with_voltages_held(network, case.held_voltages)
     return network
 
 

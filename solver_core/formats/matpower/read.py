@@ -70,7 +70,9 @@ def read_matpower(path: Path) -> CaseTables:
     with np.errstate(all="ignore"):
         nodes, lines = _nodes(bus, gen, findings), _lines(branch, bus, base.item() * phases)
     check_phase_shifts(lines, np.nan_to_num(branch["angle"].to_numpy()), findings)
-    return CaseTables(nodes, lines, name=path.stem, findings=tuple(findings))
+    holding = gen[gen["status"] > 0].merge(bus[bus["type"] == VOLTAGE_BUS], left_on="bus", right_on="bus_i")
+    held = dict(zip(holding["id"], holding["Vg"]))
+    return CaseTables(nodes, lines, name=path.stem, findings=tuple(findings), held_voltages=held)
 
 
 def _matrix(script: Script, source: str, name: str, columns: list[str]) -> pd.DataFrame:
@@ -113,13 +115,6 @@ def _nodes(bus: pd.DataFrame, gen: pd.DataFrame, findings: list[Finding]) -> Raw
         else:
             p_mw[row] -= unit.Pg
             q_mvar[row] -= unit.Qg
-            if bus["type"].iat[row] == VOLTAGE_BUS:
-                message = (
-                    f"Voltage control is not modelled: the generator at bus {ids[row]} gives a fixed {unit.Pg:g} MW "
-                    f"and {unit.Qg:g} Mvar, so voltages will differ from MATPOWER's."
-                )
-                remedy = "Enter its Qg from a solved case."
-                findings.append(Finding("warning", "unsupported", message, "gen", feature, "Vg", remedy))
     columns = {
         "id": ids,
         "kv": bus["baseKV"].to_numpy(),
