@@ -47,7 +47,7 @@ def run(
 ) -> tuple[bool, str]:
     """Whether it succeeded, and what it printed. It sees the libraries that QGIS sees. Needs no event loop."""
     environment = QProcessEnvironment.systemEnvironment()
-    visible = [folder for folder in sys.path if Path(folder).name in ("site-packages", "dist-packages")]
+    visible = [folder for folder in sys.path if folder.endswith(("site-packages", "dist-packages", ".egg"))]
     own = [folder for folder in sys.path if PLUGIN_FOLDER / "libraries" in Path(folder).parents]
     defaults = {"PYTHONPATH": os.pathsep.join(own + visible), "PYTHONIOENCODING": "utf-8", "PYTHONUNBUFFERED": "1"}
     for name, value in {**defaults, **(variables or {})}.items():

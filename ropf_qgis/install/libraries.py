@@ -19,8 +19,13 @@ PLUGIN_FOLDER = Path(__file__).resolve().parents[1]
 
 @dataclass(frozen=True)
 class Library:
-    name: str  # for pip and for import
+    name: str  # for pip
     oldest: str
+    other_module: str = ""
+
+    @property
+    def module(self) -> str:
+        return self.other_module or self.name
 
     @property
     def requirement(self) -> str:
@@ -36,14 +41,15 @@ REQUIRED = (
     Library("numba", "0.59"),
     Library("matplotlib", "3.5"),
     Library("openpyxl", "3.0"),
+    Library("pyshp", "2.1", "shapefile"),
 )
 ENGINE_LIBRARIES = {"scip": Library("pyscipopt", "5"), "gurobi": Library("gurobipy", "11")}
 
 
-def installed_version(name: str) -> str | None:
+def installed_version(name: str, module: str = "") -> str | None:
     """None when the library is absent, and "" when it is there without a version."""
     try:
-        if importlib.util.find_spec(name) is None:
+        if importlib.util.find_spec(module or name) is None:
             return None
         return importlib.metadata.version(name) or ""
     except importlib.metadata.PackageNotFoundError:
@@ -57,7 +63,7 @@ def version_numbers(version: str) -> tuple[int, ...]:
 
 
 def is_usable(library: Library) -> bool:
-    version = installed_version(library.name)
+    version = installed_version(library.name, library.module)
     return version is not None and (not version or version_numbers(version) >= version_numbers(library.oldest))
 
 

@@ -1,0 +1,77 @@
+"""Scenarios side by side, as table rows and as layers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from qgis.core import QgsVectorLayer
+
+from solver_core.errors import InputError
+from solver_core.results import SolveResult
+
+from ..common import tr
+from ..dock.widgets import number
+from ..results import styles
+from ..results.geometry import places_of
+from ..results.store import ResultLayer
+from ..results.words import budget_name, plan_status
+from .store import Entry
+
+if TYPE_CHECKING:
+    from solver_core.network.model import Network
+
+COLOURS = (styles.BLUE, styles.VERMILION, styles.GREEN, styles.PURPLE, styles.ORANGE, styles.INK)
+
+
+def headers() -> list[str]:
+    return [tr("Scenario"), "K", "MW", tr("Losses"), tr("Changes"), tr("Status")]
+
+
+def table_row(entry: Entry, *, current: bool) -> tuple[list[object], str | None]:
+    """The cells, and the level that tints them."""
+    try:
+        plan, without = entry.plan(), tr("not run")
+    except InputError:
+        plan, without = None, tr("unreadable")
+    if plan is None:
+        return [entry.scenario.name, budget_name(entry.scenario.k[-1]), None, None, None, without], None
+    status, level = plan_status(plan) if current else (tr("stale"), "warning")
+    changes = None if plan.total_mw is None else len(plan.opened) + len(plan.closed)
+    figures = [number(plan.total_mw), number(plan.losses_mw, 3), changes]
+    return [entry.scenario.name, budget_name(plan.k), *figures, status], None if level == "success" else level
+
+
+def comparison_layers(base: Network, plans: Sequence[tuple[str, Network, SolveResult]]) -> list[ResultLayer]:
+    """A layer for each named plan: its generators, and every line that ends up otherwise than in `base`."""
+    layers = []
+    for index, (name, network, plan) in enumerate(plans):
+        places, lines, rows = places_of(base), network.switched(plan.opened, plan.closed).lines, []
+        for line, switch, closed in zip(lines.id, lines.switch_id, lines.closed):
+            if closed != base.lines.closed[base.lines.position[line]]:
+                words = (tr("Close {}") if closed else tr("Open {}")).format(switch or line)
+                rows.append((places.middle(line), "close" if closed else "open", line, None, words))
+        for unit in plan.generators:
+            node = network.nodes.id[network.generators.node[network.generators.position[unit.id]]]
+            rows.append((places.node(node), "generator", unit.id, unit.p_mw, f"{number(unit.p_mw)} MW"))
+        title = f"{name}: {number(plan.total_mw)} MW, {plan_status(plan)[0]}"
+        fields = {"kind": str, "id": str, "p_mw": float, "label": str}
+        layers.append(ResultLayer(f"scenario_{index}", title, "Point", fields, rows, partial(_style, index=index)))
+    return layers
+
+
+def _style(layer: QgsVectorLayer, index: int) -> None:
+    """Each scenario's rings are a size larger than the last one's, so that those on the same switch all show."""
+    colour, size_mm = COLOURS[index % len(COLOURS)], 3.5 + 1.8 * index
+    kinds = (
+        ("close", tr("Close"), "circle"),
+        ("open", tr("Open"), "square"),
+        ("generator", tr("Generator"), "triangle"),
+    )
+    rules = [
+        styles.Rule(title, f"\"kind\" = '{kind}'", styles.marker(shape, "transparent", size_mm, colour, 0.6), True)
+        for kind, title, shape in kinds
+    ]
+    styles.apply_rules(layer, rules)
+    styles.label(layer, colour=colour, size_pt=9, bold=True, distance_mm=size_mm / 2 + 1.5, priority=9)
