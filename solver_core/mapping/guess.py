@@ -7,8 +7,19 @@ from dataclasses import replace
 
 from ..network import schema
 from ..network.schema import SHAPEFILE_NAME_LENGTH, name_key
-from .profile import Field, Source
+from .profile import Field, Profile, Source
 from .roles import ROLES, Quantity
+
+_NEEDS = {  # one of each group
+    "lines": "r x rating",
+    "conductors": "id r x",
+    "generators": "p_max|s_max",
+    "switches": "closed",
+    "loads": "p|size q|power_factor",
+    "generation": "p",
+    "capacitors": "q",
+    "transformers": "size hv_kv lv_kv uk ur",
+}
 
 
 def find_column(name: str, columns: Sequence[str]) -> str | None:
@@ -54,3 +65,20 @@ def _spellings(quantity: Quantity) -> dict[str, str | None]:
             for slash in ("_per_", "_"):
                 spellings.setdefault(f"{stem}_{unit.replace('/', slash)}", unit)
     return spellings
+
+
+def lacking_quantities(profile: Profile, source: Source, columns: Sequence[str]) -> list[Quantity]:
+    """What a layer must have and has not, as far as its columns' names tell. The form prompts for these."""
+    fields = guessed_fields(source, columns)
+    found = {name for name, one in fields.items() if one.default is not None}
+    found |= {name for name, one in fields.items() if one.column and find_column(one.column, columns)}
+    needs = _NEEDS.get(source.role, "").split()
+    if source.role == "lines" and profile.in_role("conductors"):
+        needs = [f"conductor|{need}" for need in needs]
+    if source.role == "nodes":
+        needs += [] if profile.kv or profile.in_role("transformers") else ["kv"]
+        needs += [] if profile.in_role("loads") else ["p", "q|power_factor"]
+        needs += [] if profile.in_role("sources") else ["is_source"]
+    names = [need.split("|")[0] for need in needs if not found & set(need.split("|"))]
+    names += [name for name, one in fields.items() if one.column and name not in found]
+    return [ROLES[source.role].quantities[name] for name in dict.fromkeys(names)]

@@ -1,0 +1,1 @@
+"""The Network page: which layers make the network, and what is wrong with them."""
