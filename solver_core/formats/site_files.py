@@ -41,11 +41,15 @@ def write_sites(result: SitesResult, network: Network, path: str | Path) -> None
     if suffix == ".gpkg":
         write_sites_geopackage(result, network, path)
     elif suffix == ".csv":
-        write_csv(path, SITE_COLUMNS, site_rows(result))
+        write_sites_csv(result, path)
     elif suffix == ".json":
         write_json(path, result.to_dict())
     else:
         raise InputError(f"The file '{path}' must end in .gpkg, .csv or .json.")
+
+
+def write_sites_csv(result: SitesResult, path: str | Path) -> None:
+    write_csv(path, SITE_COLUMNS, site_rows(result))
 
 
 def site_rows(result: SitesResult) -> list[list[Any]]:

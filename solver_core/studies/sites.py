@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import __version__
 from ..control import Control, ProgressCallback
 from ..engines.sitemap.engine import SiteSearch, load_kernels
 from ..errors import Finding, InputError
@@ -52,35 +53,14 @@ def sites(
     `output` is a JSON file that is saved as the study goes. If it holds the same study, its proven nodes are kept,
     unless `resume` is false.
     """
-    settings, budgets = settings or Settings(), ordered_budgets(k)
-    control = Control(settings.time_limit, progress, cancel)
-    if kind not in KINDS:
-        raise InputError(f"The kind of connection is {kind!r}, but must be {' or '.join(KINDS)}.")
-    if not 0 < min_pf <= 1:
-        raise InputError(f"The least power factor is {min_pf}, but must be above 0 and at most 1.")
     if output is not None and Path(output).suffix.lower() in (".csv", ".gpkg"):
         raise InputError(f"The output '{output}' must be a JSON file, because a study resumes from it.")
-    rows, network = _node_rows(network, nodes), _studied(network, kind)
-    ids, min_pf = (
-        network.nodes.id[rows].tolist(),
-        float(min_pf if settings.fixed_pf is None else abs(settings.fixed_pf)),
-    )
-    blank = SitesResult(
-        status="cancelled",
-        kind=kind,
-        min_pf=min_pf,
-        k=tuple(budgets),
-        sites=tuple(Site(node, one, "cancelled", None, None, None, reason=STOPPED) for node in ids for one in budgets),
-        switch_ids={},
-        violations=(),
-        findings=(*network.findings, *_unused_settings(settings)),
-        settings=settings,
-        solve_seconds=0.0,
-        fingerprint=fingerprint(network, replace(settings, time_limit=None), kind, min_pf, budgets, sorted(ids)),
-    )
-    earlier = _earlier_run(output, blank.fingerprint) if resume else None
+    blank = unstarted(network, k, min_pf, nodes, kind, settings)
+    settings, budgets, ids = blank.settings, blank.k, list(blank.at(blank.k[0]))
+    control, network = Control(settings.time_limit, progress, cancel), _studied(network, kind)
+    earlier = earlier_result(output, blank) if resume else None
     if earlier and earlier.status == "optimal":
-        return replace(earlier, findings=(*blank.findings, _resumed(len(ids), len(ids))))
+        return earlier
     load_kernels(control)
     if control.cancel.is_set():
         return earlier or blank
@@ -91,11 +71,11 @@ def sites(
     blank = replace(
         blank,
         violations=_present_violations(network, settings, problem),
-        findings=(*blank.findings, _resumed(len(kept), len(ids))) if kept else blank.findings,
+        findings=(earlier or blank).findings,
     )
-    buses = problem.grid.node_bus[rows].tolist()
+    buses = problem.grid.node_bus[network.nodes.rows(ids)].tolist()
     search = SiteSearch(
-        problem, np.array(buses), 1.0 if kind == "generation" else -1.0, _q_ratios(kind, min_pf, settings)
+        problem, np.array(buses), 1.0 if kind == "generation" else -1.0, _q_ratios(kind, blank.min_pf, settings)
     )
     writer = SiteWriter(network, settings, problem, kind, blank.violations)
 
@@ -109,7 +89,7 @@ def sites(
             status=stopped if stopped in open_statuses else "unproven" if open_statuses else "optimal",
             sites=tuple(found),
             switch_ids=writer.switch_ids(found),
-            solve_seconds=control.seconds + (earlier.solve_seconds if earlier and kept else 0.0),
+            solve_seconds=control.seconds + (earlier.solve_seconds if earlier else 0.0),
         )
 
     next_save = time.perf_counter() + SAVE_EVERY_SECONDS
@@ -127,6 +107,38 @@ def sites(
     if output is not None:
         write_json(output, result.to_dict())
     return result
+
+
+def unstarted(
+    network: Network,
+    k: int | None | Sequence[int | None],
+    min_pf: float,
+    nodes: Sequence[str] | None,
+    kind: str,
+    settings: Settings | None,
+) -> SitesResult:
+    """The result of a study that was cancelled at once. Making it checks the question."""
+    settings, budgets = settings or Settings(), ordered_budgets(k)
+    if kind not in KINDS:
+        raise InputError(f"The kind of connection is {kind!r}, but must be {' or '.join(KINDS)}.")
+    if not 0 < min_pf <= 1:
+        raise InputError(f"The least power factor is {min_pf}, but must be above 0 and at most 1.")
+    ids = network.nodes.id[_node_rows(network, nodes)].tolist()
+    min_pf = float(min_pf if settings.fixed_pf is None else abs(settings.fixed_pf))
+    question = replace(settings, time_limit=None), __version__, kind, min_pf, budgets, sorted(ids)
+    return SitesResult(
+        status="cancelled",
+        kind=kind,
+        min_pf=min_pf,
+        k=tuple(budgets),
+        sites=tuple(Site(node, one, "cancelled", None, None, None, reason=STOPPED) for node in ids for one in budgets),
+        switch_ids={},
+        violations=(),
+        findings=(*network.findings, *_unused_settings(settings)),
+        settings=settings,
+        solve_seconds=0.0,
+        fingerprint=fingerprint(_studied(network, kind), *question),
+    )
 
 
 def _node_rows(network: Network, nodes: Sequence[str] | None) -> np.ndarray:
@@ -174,14 +186,19 @@ def _unused_settings(settings: Settings) -> list[Finding]:
     return [Finding("note", "unused_settings", message)] if names else []
 
 
-def _earlier_run(output: str | Path | None, study: str) -> SitesResult | None:
+def earlier_result(output: str | Path | None, study: SitesResult) -> SitesResult | None:
+    """What `output` holds, if that is the same study."""
     if output is None or not Path(output).is_file():
         return None
     try:
         earlier = read_sites(output)
     except InputError:  # some other file, which the user has asked to replace
         return None
-    return earlier if earlier.fingerprint == study else None
+    if earlier.fingerprint != study.fingerprint:
+        return None
+    kept = len(_proven_nodes(earlier))
+    message = f"{kept} of {len(study.at(study.k[0]))} nodes were already proven in {Path(output).name}, and are kept."
+    return replace(earlier, findings=(*study.findings, Finding("note", "resumed", message))) if kept else None
 
 
 def _proven_nodes(earlier: SitesResult | None) -> dict[str, list[Site]]:
@@ -196,7 +213,3 @@ def _proven_nodes(earlier: SitesResult | None) -> dict[str, list[Site]]:
         for node, found in by_node.items()
         if tuple(site.k for site in found) == earlier.k and all(site.status in PROVEN for site in found)
     }
-
-
-def _resumed(kept: int, total: int) -> Finding:
-    return Finding("note", "resumed", f"{kept} of {total} nodes were already proven in the output, and are kept.")
