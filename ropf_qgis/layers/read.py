@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Callable, TypeVar
 
 from qgis.core import QgsProject, QgsProviderRegistry, QgsVectorLayer
 
@@ -22,6 +23,13 @@ if TYPE_CHECKING:
     from solver_core.studies.check import CheckResult
 
 SIMPLE_ROLES = ("lines", "nodes", "generators")
+T = TypeVar("T")
+
+
+def on_own_thread(function: Callable[[], T]) -> T:
+    """pyproj 3.7 crashes when it is used again from one of Qt's pooled threads, on which Processing runs."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(function).result()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +43,8 @@ class Snapshot:
     def network(self) -> Network:
         from solver_core.mapping.network import mapped_network
 
-        return mapped_network({name: layer.table(name) for name, layer in self.layers.items()}, self.profile, self.name)
+        tables = {name: layer.table(name) for name, layer in self.layers.items()}
+        return on_own_thread(lambda: mapped_network(tables, self.profile, self.name))
 
     def check(self, settings: Settings | None = None) -> CheckResult:
         from solver_core.studies.check import check

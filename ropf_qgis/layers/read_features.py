@@ -50,7 +50,7 @@ def copy_features(layer: Any, sources: Sequence[Source]) -> CopiedLayer:
     """The fields that `sources` read, from a layer or a feature source, with any unsaved edits."""
     names = layer.fields().names()
     wanted = [one.column for source in sources for one in guessed_fields(source, names).values() if one.column]
-    wanted += [name for source in sources for name in source.where]
+    wanted += [name for source in sources for name in (*source.where, *source.unmodelled)]
     indices = sorted({names.index(column) for name in wanted if (column := find_column(name, names))})
     rows, shapes, ids = [], [], []
     # In the order of their ids, with unsaved features last, so that saving them changes nothing.

@@ -59,7 +59,7 @@ class ValueEditor(QWidget):
             self.input = QLineEdit("" if value is None else _text(value))
         self.input.setAccessibleName(name)
         self.input.setToolTip(plain_tooltip(tooltip))
-        self.setFixedWidth(self.fontMetrics().horizontalAdvance("0" * 11))
+        self.setFixedWidth(self.fontMetrics().horizontalAdvance("0" * 9))
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.input)
@@ -144,7 +144,6 @@ class FieldRow:
         self.code_button.setToolTip(tr("For a field that holds codes, such as A for open and F for closed"))
         self.code_button.clicked.connect(self.edit_codes)
         self.sample.setTextFormat(Qt.TextFormat.PlainText)
-        self.sample.setEnabled(False)
         self.label.setBuddy(self.column)
         self.unit.setAccessibleName(tr("Unit of {}").format(name))
         for widget in (self.label, self.column):
@@ -230,7 +229,9 @@ class FieldDialog(_Dialog):
             bottom.addWidget(label)
             bottom.addWidget(widget)
         self.body.insertLayout(2, bottom)
-        self.resize(780, 480)
+        self.resize(
+            min(self.fontMetrics().horizontalAdvance("0" * 100), 1100), min(self.fontMetrics().height() * 32, 640)
+        )
 
     def _show_rows(self, everything: bool) -> None:
         for name, row in self.rows.items():

@@ -103,7 +103,9 @@ class FindingsView(QWidget):
 
     def _choose(self, row: int) -> None:
         finding, view = self.listed[row], self._context.map
-        self.detail.setText(str(finding))
+        named = ((tr("Layer"), finding.layer), (tr("feature"), finding.feature), (tr("field"), finding.field))
+        where = ", ".join(f"{kind} {name}" for kind, name in named if name)
+        self.detail.setText("\n".join(filter(None, (where, finding.message, finding.remedy))))
         with self._context.reporting_errors():
             if (place := _place(finding)) is not None:
                 settings, whole = view.canvas.mapSettings(), QgsRectangle()

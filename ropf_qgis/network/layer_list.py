@@ -23,6 +23,12 @@ Slot = tuple[str, "int | None"]
 Change = Callable[["int | None", "Source | None"], None]
 
 
+def _short_name(layer: QgsVectorLayer) -> str:
+    """QGIS calls a GeoPackage's layer "file — table", and the box has room for the start only."""
+    file, dash, table = layer.name().partition(" — ")
+    return f"{table} ({file})" if dash else str(file)
+
+
 class LayerRow:
     def __init__(self, parent: QWidget, project: QgsProject, change: Change) -> None:
         self._parent, self._project, self._change = parent, project, change
@@ -45,7 +51,8 @@ class LayerRow:
         self.choice.clear()
         self.choice.addItem(tr("(none)"), "")
         for layer in [*layers, *([chosen] if chosen is not None and chosen not in layers else [])]:
-            self.choice.addItem(QgsIconUtils.iconForLayer(layer), layer.name(), layer.id())
+            self.choice.addItem(QgsIconUtils.iconForLayer(layer), _short_name(layer), layer.id())
+        self.choice.view().setMinimumWidth(min(self.choice.view().sizeHintForColumn(0) + 30, 600))
         self.fields.setEnabled(chosen is not None)
         self.hint.setText("")
         if source and chosen is not None:

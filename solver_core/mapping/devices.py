@@ -22,6 +22,21 @@ END_NAMES = ("from", "to")
 _CARRIERS = {"line": "lines", "transformer": "transformers"}
 End = tuple[int, int]  # a link, and 0 or 1
 
+_LOOSE = "An open switch names a node that nothing else has, in {}."
+_JOINED = (
+    "warning",
+    "switch_joined",
+    f"{_LOOSE} Each is joined to the line that ends where it is drawn.",
+    "Confirm that such a switch is a tie before a plan closes it.",
+)
+_JOINABLE = (
+    "warning",
+    "loose_switch",
+    f"{_LOOSE} A line ends where each is drawn, but no plan uses them.",
+    "If they are ties, set join_loose_switches.",
+)
+_IDLE = ("note", "loose_switch", "Nothing lies beyond the open switch in {}, so no plan uses them.", None)
+
 
 class Devices:
     """`find_places` may cut lines, so it comes before the links are made, and `install` after."""
@@ -45,9 +60,10 @@ class Devices:
                 nodes[drawn] = self._topology.locate(features, np.flatnonzero(drawn), quiet=True)
                 self._node[features] = nodes
 
-    def install(self, links: Links, in_use: np.ndarray, sources: np.ndarray) -> np.ndarray:
-        """`in_use` are the nodes that have something on them. Returns which links stay."""
-        self._links, self._in_use = links, set(in_use.tolist())
+    def install(self, links: Links, loaded: np.ndarray, sources: np.ndarray) -> np.ndarray:
+        """`loaded` are the nodes that other layers put power on. Returns which links stay."""
+        self._links, self._loaded, self._sources = links, set(loaded.tolist()), set(sources.tolist())
+        self._in_use = self._loaded | self._sources | set(range(self._topology.listed))
         for features in self._layers:
             if features.role == "switches":
                 values = switch_values(features, self._profile)
@@ -121,21 +137,22 @@ class Devices:
         distance = [self._distance_m(link, point) for link, _ in ends]
         tied = [end for end, own in zip(ends, distance) if own <= min(distance) + SAME_PLACE_M]
         lines = ", ".join(f"'{links.origins[link].id}'" for link, _ in tied)
-        remedy = "Move it a little way along its line" + ", or name the line in a field." * (
-            "line" in device.features.quantities
-        )
-        remedy += "" if remedy.endswith(".") else ", or name its nodes in fields."
+        is_switch, name = device.features.role == "switches", self._topology.names[node]
+        remedy = f"Move it a little way along its line, or name its {'line' if is_switch else 'nodes'} in the fields."
         if not tied or (len(tied) > 1 and len(self._ends_at[node]) > 2):
             message = f"It is where the lines {lines} meet, so its own is not clear." if tied else "No line ends here."
             device.report("error", "ambiguous_place", message, None, remedy)
             return None
         end = min(tied, key=lambda end: (-end[1], links.origins[end[0]].id))
         if len(tied) > 1 and node in self._in_use:
-            message = (
-                f"It is at the node '{self._topology.names[node]}', which has a load or a source, between the lines "
-                f"{lines}. It is taken to be on '{links.origins[end[0]].id}'."
-            )
+            own = links.origins[end[0]].id
+            message = f"It is right at the node '{name}', between the lines {lines}. It is taken to be on '{own}'."
             device.report("warning", "ambiguous_place", message, None, remedy)
+        elif not is_switch and node in self._loaded and node in self._sources:
+            message = (
+                f"A load or plant is drawn at the same place, the source '{name}'. It is taken to be on that side."
+            )
+            device.report("warning", "ambiguous_place", message, None, "Move that a little way along the line if not.")
         return end
 
     def _end_of_named(self, switch: Origin, kind: str, name: str, node: int, point: np.ndarray) -> End | None:
@@ -198,44 +215,32 @@ class Devices:
         """An open switch with nothing beyond it would leave an empty node without supply."""
         topology, links, columns = self._topology, self._links, self._links.columns
         is_bare = (links.degrees() == 1) & topology.real
-        is_bare[: topology.listed] = False
         is_bare[list(self._in_use)] = False
         stays, is_switch = np.ones(len(links), bool), links.in_role("switches")
         loose = np.flatnonzero(is_bare[links.ends].any(axis=1) & (columns["closed"] == 0))
-        on_lines = np.where(np.isin(np.arange(len(topology)), links.pieces.ends)[:, None], topology.metres, np.nan)
+        is_dead_end = (links.degrees() == 1) & np.isin(np.arange(len(topology)), links.pieces.ends)
         drawn_at = np.array([links.origins[link].features.xy[links.origins[link].row] for link in loose]).reshape(-1, 2)
-        distance, near = nearest(on_lines, topology.plane.metres(drawn_at), 4)
-        joined, joinable, idle = (defaultdict(list) for _ in range(3))  # type: ignore[var-annotated]
+        distance, near = nearest(
+            np.where(is_dead_end[:, None], topology.metres, np.nan), topology.plane.metres(drawn_at), 4
+        )
+        outcomes: dict[tuple[Features, tuple[str, str, str, str | None]], list[int]] = defaultdict(list)
         for link, within, nodes in zip(loose.tolist(), distance <= topology.snap_m, near):
             origin, ends = links.origins[link], links.ends[link]
             if not is_switch[link]:
                 for end, switch, _ in self._switches_on.get(link, ()):
                     if is_bare[ends[end]] and columns["open_at"][link] == END_NAMES[end]:
                         columns["closed"][link], columns["switchable"][link] = 1.0, False
-                        idle[switch.features].append(switch.row)
+                        outcomes[switch.features, _IDLE].append(switch.row)
                 continue
             others = [node for node in nodes[within].tolist() if node not in ends]
             can_join = len(others) == 1 and not is_bare[ends].all()
             topology.real[ends[is_bare[ends]]] = False
             if can_join and self._profile.join_loose_switches:
                 ends[is_bare[ends]] = others[0]
-                joined[origin.features].append(origin.row)
+                outcomes[origin.features, _JOINED].append(origin.row)
             else:
                 stays[link] = False
-                (joinable if can_join else idle)[origin.features].append(origin.row)
-        for rows_of, severity, code, message, remedy in (
-            (joined, "warning", "switch_joined", _JOINED, "Confirm that a switch is a tie before a plan closes it."),
-            (joinable, "warning", "loose_switch", _JOINABLE, "If they are ties, set join_loose_switches."),
-            (idle, "note", "loose_switch", "Nothing lies beyond the open switch in {}, so no plan uses them.", None),
-        ):
-            for features, rows in rows_of.items():
-                features.report_rows(severity, code, message, np.isin(np.arange(len(features)), rows), None, remedy)
+                outcomes[origin.features, _JOINABLE if can_join else _IDLE].append(origin.row)
+        for (features, (severity, code, message, remedy)), rows in outcomes.items():
+            features.report_rows(severity, code, message, np.isin(np.arange(len(features)), rows), None, remedy)
         return stays
-
-
-_JOINED = (
-    "The open switch in {} names a node that nothing else has. It is joined to the line that ends where it is drawn."
-)
-_JOINABLE = (
-    "The open switch in {} names a node that nothing else has, though a line ends where it is drawn. No plan uses them."
-)

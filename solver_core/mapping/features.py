@@ -245,9 +245,7 @@ class Features:
             texts = self.texts("phases").tolist()
             fewer = {text for text in set(texts) - {None} if not _is_three_phase(text)}
             message = "There are fewer than three phases in {}. They are modelled as balanced three-phase."
-            remedy = (
-                "Check a connection there with an unbalanced load flow: real currents and voltage changes are larger."
-            )
+            remedy = "Real currents and voltage changes there are larger: check them with an unbalanced load flow."
             self.report_rows(
                 "warning", "single_phase", message, np.array([t in fewer for t in texts]), "phases", remedy
             )

@@ -42,7 +42,7 @@ def mapped_network(layers: Mapping[str, RawTable], profile: Profile, name: str =
             replace(case, findings=tuple(findings)), leave_out_unsupplied=profile.leave_out_unsupplied
         )
     except DataError as error:
-        raise DataError(_without_echoes(error.findings, findings), error.crs, error.usable) from None
+        raise DataError(_without_echoes(error.findings, findings), error.crs, error.readable) from None
 
 
 def _case_tables(layers: Layers, topology: Topology, equipment: Sequence[Features], profile: Profile) -> CaseTables:
@@ -53,9 +53,9 @@ def _case_tables(layers: Layers, topology: Topology, equipment: Sequence[Feature
     attached.update({one: attach(one, topology, profile) for one in layers["generators"]})
     links = Links(topology, layers["lines"], layers["conductors"], profile, any(map(len, layers["switches"])))
     own_sources, sources = sources_of(layers["nodes"], attached)
-    in_use = np.concatenate([np.arange(topology.listed), *(nodes[nodes >= 0] for nodes in attached.values())])
-    stays = devices.install(links, in_use, sources)
-    topology.warn_of_dangling_ends((links.degrees() == 1) & ~np.isin(np.arange(len(topology)), in_use))
+    loaded = np.concatenate([sources[:0], *(at[at >= 0] for one, at in attached.items() if one.role != "sources")])
+    stays = devices.install(links, loaded, sources)
+    topology.warn_of_dangling_ends((links.degrees() == 1) & ~np.isin(np.arange(len(topology)), [*loaded, *sources]))
 
     values = NodeValues(layers["nodes"], own_sources, len(topology), bool(layers["loads"]))
     for features in layers["sources"]:

@@ -39,9 +39,8 @@ class Plane:
         try:
             return _transformed(Transformer.from_crs(_parsed(crs), self._own, always_xy=True), xy)
         except ProjError:
-            raise InputError(
-                f"Coordinates in '{_parsed(crs).name}' cannot be converted to '{self._own.name}'. Check the layers' CRS."
-            ) from None
+            names = f"'{_parsed(crs).name}' to '{self._own.name}'"
+            raise InputError(f"Coordinates cannot be converted from {names}. Check the layers' CRS.") from None
 
     def metres(self, xy: np.ndarray) -> np.ndarray:
         """NaN for a point that is not on the Earth."""

@@ -39,6 +39,7 @@ class Source:
     layer: str
     fields: Mapping[str, Field] = field(default_factory=dict)
     where: Mapping[str, Sequence[Value]] = field(default_factory=dict)  # column -> the values of the features to take
+    unmodelled: Sequence[str] = ()  # columns that the model cannot hold: any value but 0 gets a warning
     optional: bool = False  # the data may lack this layer
     layer_id: str | None = None  # in a QGIS project, where it outlasts a change of name
 
@@ -201,6 +202,8 @@ def _source(data: Any) -> Source:
         name: Field(one) if one is None or isinstance(one, str) else Field(**_arguments(Field, one, f"field {name}"))
         for name, one in mapped.items()
     }
+    if isinstance(given.get("unmodelled"), list):
+        given["unmodelled"] = tuple(given["unmodelled"])
     return Source(**given)
 
 
@@ -210,11 +213,13 @@ def _check_source(source: Source) -> None:
     _require(isinstance(source.role, str), f"role {place}", f"one of {', '.join(ROLES)}", source.role)
     _known([source.role], ROLES, "role")
     _require(isinstance(source.optional, bool), f"optional {place}", "true or false", source.optional)
-    _require(isinstance(source.layer_id or "", str), f"layer_id {place}", "text", source.layer_id)
+    _require(isinstance(source.layer_id, (str, type(None))), f"layer_id {place}", "text", source.layer_id)
     lists = isinstance(source.where, Mapping) and all(
         isinstance(values, (list, tuple)) and all(map(_is_value, values)) for values in source.where.values()
     )
     _require(lists, f"where {place}", 'like {"TYPE": ["cable", "overhead"]}', source.where)
+    names = isinstance(source.unmodelled, (list, tuple)) and all(isinstance(name, str) for name in source.unmodelled)
+    _require(names, f"unmodelled {place}", "a list of fields", source.unmodelled)
     quantities = ROLES[source.role].quantities
     _known(source.fields, quantities, f"{source.role} field")
     for name, one in source.fields.items():

@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import Finding, InputError
 from ..network.draft import listed
 from ..network.raw import RawTable
-from ..network.values import id_text, read_ids
+from ..network.values import id_text, read_ids, read_numbers
 from ..network.wkb import anchor
 from .features import Features
 from .guess import find_column
@@ -45,6 +45,7 @@ def select_features(tables: Mapping[str, RawTable], profile: Profile, findings: 
             features.report_rows("note", "out_of_service", "Left out as not in service: {}.", ~serving, "in_service")
             features.retired = set(features.ids[~serving])
             features.keep(serving)
+        _warn_of_unmodelled(features, source)
         layers[source.role].append(features)
     for name, rows in untaken.items():
         if rows.any():
@@ -82,6 +83,14 @@ def _matches(features: Features, source: Source) -> np.ndarray:
             wanted = {(id_text(value) or "").casefold() for value in values}
             matches &= np.array([(text or "").casefold() in wanted for text in read_ids(table, column)], bool)
     return matches
+
+
+def _warn_of_unmodelled(features: Features, source: Source) -> None:
+    table = features.table
+    for column in filter(None, (find_column(name, list(table.frame.columns)) for name in source.unmodelled)):
+        values, empty = read_numbers(table, column, [])
+        message = "The model cannot hold this field, so its value is ignored in {}."
+        features.report_rows("warning", "unmodelled", message, ~empty & (values != 0), column)
 
 
 def _drop_dependants(layers: Layers) -> None:

@@ -282,7 +282,8 @@ class Topology:
                         f" The nearest node is '{self.names[other[tip, column]]}', {distance[tip, column]:,.2f} m away."
                     )
                 if tip in passing and passing[tip][1] < distance[tip, column] - SAME_PLACE_M:
-                    message += f" Line '{self.lines[self._path_line[passing[tip][0]]].id}' passes {passing[tip][1]:.2f} m away."
+                    near_path, gap = passing[tip]
+                    message += f" Line '{self.lines[self._path_line[near_path]].id}' passes {gap:.2f} m away."
                 remedy = "If it should be connected, move the end or raise the snapping tolerance."
                 line = self.lines[self._path_line[path[tip]]]
                 line.report("warning", "dangling_end", message, None, remedy, self.xy[node[tip]])
