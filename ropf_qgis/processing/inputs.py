@@ -12,6 +12,7 @@ from qgis.core import QgsProcessingParameterMatrix
 from solver_core.errors import InputError
 
 from ..common import tr
+from ..layers.read import Snapshot, snapshot_project, snapshot_sources, stored_profile
 from .parameters import Given, file, flag, helped, source, text
 
 if TYPE_CHECKING:
@@ -56,9 +57,7 @@ def network_source(given: Given) -> Callable[[], Network]:
     return lambda: read_case(case, generators=generators, **options)  # type: ignore[arg-type]
 
 
-def _snapshot(given: Given, profile: Profile | None, leave_out: bool) -> Any:
-    from ..layers.read import snapshot_project, snapshot_sources, stored_profile
-
+def _snapshot(given: Given, profile: Profile | None, leave_out: bool) -> Snapshot:
     project = given.context.project()
     if given.has("LINES"):
         snapshot = snapshot_sources(*map(given.source, ("LINES", "NODES", "GENERATORS")), profile)

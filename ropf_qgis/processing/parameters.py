@@ -11,6 +11,7 @@ from qgis.core import (
     NULL,
     QgsProcessing,
     QgsProcessingContext,
+    QgsProcessingFeedback,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
@@ -69,7 +70,8 @@ def choice(name: str, label: str, help_text: str, options: Iterable[str], defaul
 
 
 def file(name: str, label: str, help_text: str, patterns: str, *, optional: bool = True) -> Parameter:
-    kinds = f"{label} ({patterns});;{tr('All files')} (*.*)"
+    # QGIS refuses a value that no pattern fits, and a folder or a shipped profile's name has no dot.
+    kinds = tr("Usual formats") + f" ({patterns});;" + tr("All files") + " (*)"
     return helped(QgsProcessingParameterFile(name, label, optional=optional, fileFilter=kinds), help_text)
 
 
@@ -200,7 +202,10 @@ class Given:
         if (path := Path(self.text(name))).suffix.lower() in (".csv", ".xlsx") and path.is_file():
             return str(path)  # as people saved it, which QGIS may read differently
         self.source(name)
-        return str(self.algorithm.parameterAsCompatibleSourceLayerPath(self.parameters, name, self.context, [], "gpkg"))
+        copy = self.algorithm.parameterAsCompatibleSourceLayerPath
+        return str(
+            copy(self.parameters, name, self.context, [], "gpkg", QgsProcessingFeedback())
+        )  # crashes without one
 
     def matrix(self, name: str) -> list[Any]:
         return [None if cell == NULL else cell for cell in self._as("Matrix", name)] if self.has(name) else []

@@ -23,6 +23,7 @@ from solver_core.report.model import Part, Text
 from solver_core.results import Result
 
 from ..common import tr
+from ..layers.read import on_own_thread
 from ..results.store import ResultLayer, make_layers
 from .parameters import Given, file_output
 
@@ -79,7 +80,7 @@ class Run:
 
     def network(self) -> Network:
         self.feedback.setProgressText(tr("Reading the network"))
-        return self._read()
+        return on_own_thread(self._read)
 
     def progress(self, progress: Progress) -> None:
         if progress.fraction is not None:

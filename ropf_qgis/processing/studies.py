@@ -67,9 +67,11 @@ def with_columns(layer: ResultLayer, **values: Any) -> ResultLayer:
 
 def write_plan(run: Run, network: Network, plan: SolveResult) -> None:
     """Every feature says whether its plan is safe and proven, since a layer may travel without the log."""
-    # Without a plan these two are still written, empty, for the steps of a model that follow.
-    drawn = replace(plan, total_mw=plan.total_mw or 0.0)
-    layers = [with_columns(layer, status=plan.status, safe=plan.safe) for layer in plan_layers(network, drawn)]
+    # Without a plan, the switches and set points are still written, empty, for the steps of a model that follow.
+    layers = plan_layers(network, replace(plan, total_mw=plan.total_mw or 0.0))
+    if not plan.generators:
+        layers.append(ResultLayer("generators", "", "Point", {"id": str, "p_mw": float, "q_mvar": float}, []))
+    layers = [with_columns(layer, status=plan.status, safe=plan.safe) for layer in layers]
     sinks = {**STATE_SINKS, "switches": "OUTPUT_SWITCHES", "generators": "OUTPUT_GENERATORS"}
     mark = "" if plan.safe and plan.status == "optimal" else plan_status(plan)[0]
     run.write_layers(layers, places_of(network).crs, sinks, mark)

@@ -50,9 +50,9 @@ def _export(exporter: QgsLayoutExporter, path: Path) -> int:
         return exporter.exportToImage(str(path), image)
     settings = QgsLayoutExporter.PdfExportSettings() if path.suffix == ".pdf" else QgsLayoutExporter.SvgExportSettings()
     settings.forceVectorOutput = True
+    settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText  # so that it can be searched and edited
     if path.suffix == ".svg":
         return exporter.exportToSvg(str(path), settings)
-    settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText  # so that it can be searched
     settings.flags |= QgsLayoutRenderContext.Flag.FlagLosslessImageRendering
     settings.appendGeoreference = False
     return exporter.exportToPdf(str(path), settings)

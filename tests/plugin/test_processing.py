@@ -1,0 +1,294 @@
+import csv
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import fields
+
+import pytest
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProcessingModelOutput,
+    QgsProcessingUtils,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QCoreApplication
+
+from ropf_qgis.processing.provider import RopfProvider
+from solver_core.formats.cases import write_case
+from solver_core.settings import Settings
+from tests.report.networks import twin_feeders, write_hourly
+from tests.support import ROOT
+
+NETWORK = "LINES NODES GENERATORS CASE LOAD_CASES PROFILE PROFILE_SETTINGS LEAVE_OUT_UNSUPPLIED"
+LIMITS = "V_MIN V_MAX MAX_LOADING MAX_EXPORT_MW"
+SEARCH = f"{LIMITS} K HOLD_WITHOUT_GENERATORS MAX_VOLTAGE_CHANGE FIXED_PF GAP TIME_LIMIT WORKERS"
+STUDY = f"{SEARCH} OUTPUT_JSON STATUS"
+STATE = "OUTPUT_LINES OUTPUT_NODES"
+PLAN = f"{STATE} OUTPUT_GENERATORS OUTPUT_SWITCHES TOTAL_MW OPENED CLOSED"
+# Saved models and scripts use these names: add to them, and never take one away.
+PROMISED = {
+    "check": f"{LIMITS} OUTPUT_FINDINGS OUTPUT_JSON OK ERRORS WARNINGS",
+    "flow": f"{LIMITS} {STATE} OPEN CLOSE OUTPUT_JSON CONVERGED LOSSES_MW VIOLATIONS",
+    "solve": f"{STUDY} {PLAN} OBJECTIVE LOSS_WEIGHT ENGINE MODEL SAFE LOSSES_MW BOUND GAP BINDING_CASES",
+    "sites": f"{STUDY} KIND MIN_PF SITE_NODES OUTPUT_SITES OUTPUT_LINES OUTPUT_BOTTLENECKS OUTPUT_BARS OUTPUT_TABLE "
+    "NOT_PROVEN",
+    "report": f"{SEARCH} OBJECTIVE LOSS_WEIGHT ENGINE MODEL WITH_PLAN WITH_SITES WITH_OUTAGES TITLE ORGANISATION LOGO "
+    "TEMPLATE ADD_LAYOUT KIND MIN_PF SITE_NODES MAX_CHANGES OUTAGE_LINES PLANT_NODE PLANT_MW HOURLY DATE_ORDER "
+    "CANDIDATES BUDGET OUTPUT OUTPUT_TABLES SAFE CAUTION FINGERPRINT PAGES",
+    "flexible": f"{STUDY} ENGINE HOURLY DATE_ORDER PLANT_MW PLANT_NODE MIN_PF OUTPUT_TABLE OUTPUT_CHART OPENED CLOSED "
+    "CURTAILED_MWH_BEFORE CURTAILED_MWH HOURS_CURTAILED",
+    "outages": f"{STUDY} ENGINE MAX_CHANGES OUTAGE_LINES OUTPUT_OUTAGES OUTPUT_TABLE OUTPUT_CHART OPENED CLOSED "
+    "NOT_RESTORED",
+    "reinforce": f"{STUDY} {PLAN} ENGINE CANDIDATES BUDGET PLANT_NODE MIN_PF OUTPUT_CHART BUILT COST GAIN_MW",
+    "pareto": f"{STUDY} ENGINE POINTS WITH_RELAXATION OUTPUT_TABLE OUTPUT_CHART",
+    "compare": f"{STUDY} OBJECTIVE LOSS_WEIGHT MODELS ENGINES OUTPUT_TABLE OUTPUT_CHART UNSAFE",
+}
+TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+class Log(QgsProcessingFeedback):
+    def __init__(self):
+        super().__init__()
+        self.warnings, self.errors = [], []
+
+    def pushWarning(self, text):
+        self.warnings.append(text)
+
+    def reportError(self, text, fatal=False):
+        self.errors.append(text)
+
+
+@pytest.fixture(scope="module")
+def algorithms(qgis_app):
+    registry, provider = QgsApplication.processingRegistry(), RopfProvider()
+    assert registry.addProvider(provider)
+    yield lambda name: registry.createAlgorithmById(f"ropf:{name}")
+    registry.removeProvider(provider)
+
+
+@pytest.fixture
+def run(algorithms, project):
+    def run(name, **parameters):
+        """The outputs, or None if it failed; `run.log` has what it said, and `run.layer` opens an output."""
+        algorithm = algorithms(name) if isinstance(name, str) else name
+        assert algorithm.checkParameterValues(parameters, run.context)[0]
+        outputs, ok = algorithm.run(parameters, run.context, run.log)
+        return outputs if ok else None
+
+    run.context, run.log = QgsProcessingContext(), Log()
+    run.context.setProject(project)
+    run.layer = lambda where: QgsProcessingUtils.mapLayerFromString(where, run.context)
+    return run
+
+
+@pytest.fixture(scope="module")
+def case(tmp_path_factory):
+    path = tmp_path_factory.mktemp("case") / "twins.gpkg"
+    write_case(twin_feeders(), path)
+    return str(path)
+
+
+def layers(case):
+    return {name.upper(): QgsVectorLayer(f"{case}|layername={name}", name) for name in ("lines", "nodes", "generators")}
+
+
+@pytest.mark.parametrize("name", PROMISED)
+def test_names_are_kept_and_explained(algorithms, name):
+    algorithm = algorithms(name)
+    offered = {one.name() for one in (*algorithm.parameterDefinitions(), *algorithm.outputDefinitions())}
+    assert offered == set(f"{NETWORK} {PROMISED[name]}".split())
+    assert len(algorithm.shortHelpString()) > 200
+    assert all(one.help() for one in algorithm.parameterDefinitions())
+    assert f"`ropf:{name}`" in (manual := (ROOT / "docs" / "processing.md").read_text(encoding="utf-8"))
+    assert [one for one in offered if f"`{one}`" not in manual] == []
+
+
+def test_every_setting_reaches_the_study(run, case, tmp_path):
+    chosen = {"v_min": 0.9, "v_max": 1.04, "max_loading": 90, "gap": 0.01, "time_limit": 500, "workers": 1}
+    chosen.update(engine="scip", model="acopfj", objective="net-generation", loss_weight=0, fixed_pf=-0.95)
+    chosen.update(hold_without_generators=True, max_voltage_change=2, max_export_mw=0)
+    assert set(chosen) == {field.name for field in fields(Settings)}
+    run("solve", CASE=case, K="0", OUTPUT_JSON=str(tmp_path / "r.json"), **{k.upper(): v for k, v in chosen.items()})
+    assert json.loads((tmp_path / "r.json").read_text())["settings"] == chosen
+    run("solve", CASE=case, K="0", OUTPUT_JSON=str(tmp_path / "r.json"), GAP=None)
+    assert Settings(**json.loads((tmp_path / "r.json").read_text())["settings"]) == Settings()
+
+
+def test_layers_a_case_and_the_project_give_the_same_plan(run, case, project):
+    from ropf_qgis.layers.read import use_layers
+
+    sources = layers(case)
+    project.addMapLayers(list(sources.values()))
+    use_layers(project, *sources.values())
+    mixed = {"CASE": case, "GENERATORS": sources["GENERATORS"]}
+    for network in ({"CASE": case}, sources, mixed, {}, {"GENERATORS": sources["GENERATORS"]}):
+        outputs = run("solve", **network, OUTPUT_SWITCHES=TEMPORARY, OUTPUT_LINES=TEMPORARY)
+        assert outputs, run.log.errors
+        assert [outputs[key] for key in ("STATUS", "SAFE", "CLOSED", "OPENED")] == ["optimal", True, "tie 0", "to a0.2"]
+        assert outputs["TOTAL_MW"] == pytest.approx(4, rel=1e-4)
+        assert [(f["action"], f["safe"]) for f in run.layer(outputs["OUTPUT_SWITCHES"]).getFeatures()] == [
+            ("close", True),
+            ("open", True),
+        ]
+        assert run.layer(outputs["OUTPUT_LINES"]).crs().authid() == "EPSG:4326"
+
+
+def test_a_load_case_binds_and_is_named(run, case, tmp_path):
+    ids = twin_feeders().nodes.id
+    (tmp_path / "night.csv").write_text("\n".join(["id,p_mw,q_mvar", *(f"{node},0,0" for node in ids)]))
+    for network in ({"CASE": case}, layers(case)):
+        outputs = run("solve", **network, K="0", FIXED_PF=1, LOAD_CASES=[str(tmp_path / "night.csv"), "summer", 1])
+        assert outputs["BINDING_CASES"] == "summer"
+    outputs = run("solve", CASE=case, K="0", FIXED_PF=1, LOAD_CASES=[str(tmp_path / "night.csv"), "summer", 0])
+    assert outputs["BINDING_CASES"] == "base"
+
+
+def test_an_unsafe_answer_is_marked_in_outputs_layers_and_log(run, case):
+    outputs = run("solve", CASE=case, K="0", MODEL="lindistflow-plain", OUTPUT_GENERATORS=TEMPORARY)
+    assert (outputs["SAFE"], outputs["STATUS"]) == (False, "unproven")
+    assert [feature["safe"] for feature in run.layer(outputs["OUTPUT_GENERATORS"]).getFeatures()] == [False]
+    assert run.log.warnings[-1].startswith("UNSAFE")
+
+
+def test_without_a_plan_the_layers_are_still_there(run, case):
+    outputs = run("solve", CASE=case, V_MAX=0.99, OUTPUT_SWITCHES=TEMPORARY, OUTPUT_GENERATORS=TEMPORARY)
+    assert (outputs["STATUS"], outputs["SAFE"]) == ("infeasible", False)
+    assert [run.layer(outputs[name]).featureCount() for name in ("OUTPUT_SWITCHES", "OUTPUT_GENERATORS")] == [0, 0]
+
+
+def test_check_returns_bad_data_and_the_others_refuse_it(run, tmp_path):
+    write_case(twin_feeders(names=["=1+1", "b", "c", "d"]), tmp_path / "case")
+    assert run("flow", CASE=str(tmp_path / "case"), OUTPUT_LINES=str(tmp_path / "lines.csv"))["CONVERGED"]
+    with (tmp_path / "lines.csv").open(newline="") as file:
+        assert "'=1+1" in [row["id"] for row in csv.DictReader(file)]
+    lines = tmp_path / "case" / "lines.csv"
+    lines.write_text(lines.read_text().replace("0.3", "much", 1))
+    outputs = run("check", CASE=str(lines), OUTPUT_FINDINGS=TEMPORARY)
+    assert (outputs["OK"], outputs["ERRORS"]) == (False, 1)
+    assert next(run.layer(outputs["OUTPUT_FINDINGS"]).getFeatures())["field"] == "r_ohm"
+    assert run("flow", CASE=str(lines)) is None
+    assert "field 'r_ohm'" in run.log.errors[-1] and "Traceback" not in run.log.errors[-1]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ({"CASE": None}, "Choose a line layer or a case file"),
+        ({"K": "two"}, "must be a number of switch changes"),
+        ({"V_MIN": 1.2}, "must be above v_min"),
+        ({"LOAD_CASES": ["a.csv", "a", "half"]}, "share"),
+        ({"PROFILE_SETTINGS": "kv=10"}, "need a profile"),
+        ({"OUTPUT_JSON": "no/such/folder/r.json"}, "folder that does not exist"),
+    ],
+)
+def test_bad_parameters_are_explained(run, case, parameters, words):
+    assert run("solve", **{"CASE": case, **parameters}) is None
+    assert words in run.log.errors[-1]
+
+
+def test_cancel_reaches_the_study(run, case):
+    run.log.progressChanged.connect(run.log.cancel)
+    run.log.setProgressText = lambda text: run.log.cancel()
+    assert run("sites", CASE=case)["STATUS"] == "cancelled"
+    assert run.log.warnings[-1].startswith("NOT PROVEN")
+
+
+def test_sites_fill_their_layers_and_table(run, case, tmp_path):
+    table = tmp_path / "sites.csv"
+    outputs = run("sites", CASE=case, K="0,2", SITE_NODES="a0.2", OUTPUT_SITES=TEMPORARY, OUTPUT_TABLE=str(table))
+    assert (outputs["STATUS"], outputs["NOT_PROVEN"], run.log.progress()) == ("optimal", 0, 100)
+    site = next(run.layer(outputs["OUTPUT_SITES"]).getFeatures())
+    assert (site["node"], site["k"]) == ("a0.2", "2") and site["capacity_mw"] > 4
+    assert len(table.read_text().splitlines()) == 3
+
+
+@pytest.fixture
+def planning(tmp_path):
+    (tmp_path / "candidates.csv").write_text("id;cost;upgrades;rating_a\none;1,5;to a0.1;300\ntwo;2;to a0.2;300\n")
+    return {"HOURLY": str(write_hourly(tmp_path / "year.csv")), "CANDIDATES": str(tmp_path / "candidates.csv")}
+
+
+def test_the_further_studies(run, case, planning, tmp_path):
+    files = {"OUTPUT_CHART": str(tmp_path / "chart.svg"), "OUTPUT_TABLE": str(tmp_path / "table.csv")}
+    year = run("flexible", CASE=case, HOURLY=planning["HOURLY"], **files)
+    assert year["CURTAILED_MWH_BEFORE"] > 10 and year["CURTAILED_MWH"] == pytest.approx(0, abs=1e-3)
+    lost = run("outages", CASE=case, OUTAGE_LINES="tie 0,to a0.1", OUTPUT_OUTAGES=TEMPORARY, **files)
+    assert (lost["CLOSED"], lost["NOT_RESTORED"]) == ("tie 0", 0)
+    assert {f["id"] for f in run.layer(lost["OUTPUT_OUTAGES"]).getFeatures() if f["outcome"]} == {"tie 0", "to a0.1"}
+    built = run("reinforce", CASE=case, K="0", CANDIDATES=planning["CANDIDATES"], OUTPUT_LINES=TEMPORARY)
+    assert (built["BUILT"], built["COST"]) == ("one,two", 3.5)
+    assert run("pareto", CASE=case, K="0", POINTS=2, **files)["STATUS"] == "optimal"
+    assert (
+        run("compare", CASE=case, K="0", MODELS="distflow,lindistflow-plain", ENGINES="native", **files)["UNSAFE"] == 1
+    )
+    assert "UNSAFE" in (tmp_path / "table.csv").read_text()
+
+
+def test_a_model_passes_a_plan_on_to_a_load_flow(run, case, tmp_path):
+    source, model = QgsProcessingModelChildParameterSource, QgsProcessingModelAlgorithm("Plan, then flow")
+    for name in ("solve", "flow"):
+        child = QgsProcessingModelChildAlgorithm(f"ropf:{name}")
+        child.setChildId(name)
+        child.addParameterSources("CASE", [source.fromStaticValue(case)])
+        if name == "flow":
+            child.addParameterSources("OPEN", [source.fromChildOutput("solve", "OPENED")])
+            child.addParameterSources("CLOSE", [source.fromChildOutput("solve", "CLOSED")])
+            output = QgsProcessingModelOutput("lines")
+            output.setChildOutputName("OUTPUT_LINES")
+            child.setModelOutputs({"lines": output})
+        model.addChildAlgorithm(child)
+    model.updateDestinationParameters()
+    assert model.toFile(str(tmp_path / "m.model3")) and model.fromFile(str(tmp_path / "m.model3"))
+    (destination,) = (one.name() for one in model.destinationParameterDefinitions())
+    lines = run.layer(run(model, **{destination: TEMPORARY})[destination])
+    assert [feature["id"] for feature in lines.getFeatures() if not feature["closed"]] == ["to a0.2"]
+
+
+def test_the_report_runs_as_a_background_task(algorithms, run, case, planning, project, tmp_path):
+    files = {"OUTPUT": str(tmp_path / "r.pdf"), "OUTPUT_TABLES": str(tmp_path / "r.xlsx")}
+    parameters = {"CASE": case, "K": "2", "WITH_OUTAGES": True, "ADD_LAYOUT": True, **planning, **files}
+    task, ended = QgsProcessingAlgRunnerTask(algorithm := algorithms("report"), parameters, run.context, run.log), []
+    task.executed.connect(lambda ok, outputs: ended.append(outputs))
+    QgsApplication.taskManager().addTask(task)
+    deadline = time.monotonic() + 600
+    while not ended:
+        assert time.monotonic() < deadline, f"{algorithm.id()} did not end"
+        QCoreApplication.processEvents()
+        time.sleep(0.01)
+    assert not run.log.errors
+    (layout,) = project.layoutManager().layouts()
+    assert (ended[0]["SAFE"], ended[0]["CAUTION"], ended[0]["PAGES"]) == (True, "", layout.pageCollection().pageCount())
+    assert (tmp_path / "r.pdf").read_bytes().startswith(b"%PDF") and (tmp_path / "r.xlsx").is_file()
+
+
+def test_qgis_process_makes_a_report(case, tmp_path):
+    # Debian 12's qgis_process script passes a flag that the program itself refuses.
+    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+    profile = tmp_path / "profiles" / "default"
+    (profile / "python" / "plugins").mkdir(parents=True)
+    plugin = profile / "python" / "plugins" / "ropf_qgis"
+    shutil.copytree(ROOT / "ropf_qgis", plugin, ignore=shutil.ignore_patterns("libraries"))
+    shutil.copy(ROOT / "metadata.txt", plugin)
+    paths = os.pathsep.join([*(path for path in sys.path if path.endswith("site-packages")), str(ROOT)])
+    environment = {**os.environ, "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path), "PYTHONPATH": paths}
+
+    def qgis_process(*words):
+        return subprocess.run([program, *words], env=environment, cwd=tmp_path, capture_output=True, text=True)
+
+    assert qgis_process("plugins", "enable", "ropf_qgis").returncode == 0
+    done = qgis_process("run", "ropf:report", "--json", "--", f"CASE={case}", "K=2", "WITH_SITES=false", "OUTPUT=r.pdf")
+    assert done.returncode == 0, done.stderr
+    results = json.loads(done.stdout)["results"]
+    assert results["SAFE"] is True and results["PAGES"] > 3
+    assert (tmp_path / "r.pdf").read_bytes().startswith(b"%PDF")
+    refused = qgis_process("run", "ropf:solve", "--", "CASE=absent.gpkg")
+    assert refused.returncode == 1 and "no such file" in refused.stderr

@@ -1,0 +1,192 @@
+import itertools
+import re
+import xml.etree.ElementTree as ElementTree
+from dataclasses import replace
+
+import pytest
+from qgis.core import (
+    QgsLayoutFrame,
+    QgsLayoutItemLabel,
+    QgsLayoutItemLegend,
+    QgsLayoutItemMap,
+    QgsLayoutItemPicture,
+    QgsLayoutItemScaleBar,
+    QgsLayoutSize,
+    QgsReadWriteContext,
+    QgsSettings,
+)
+from qgis.PyQt.QtGui import QColor, QImage
+
+from ropf_qgis.report.export import export_layout
+from ropf_qgis.report.layout import add_report_layout
+from ropf_qgis.report.letterhead import CONTENT_PROPERTY, Letterhead, Stationery
+from ropf_qgis.report.page import ReportPage
+from solver_core.errors import InputError
+from solver_core.report.build import build_report
+from solver_core.report.model import Column, Section, Table, Text
+from solver_core.studies.sites import sites
+from solver_core.studies.solve import solve
+from tests.report.networks import AWKWARD, twin_feeders
+
+
+@pytest.fixture(scope="module")
+def studied():
+    network = twin_feeders(5, AWKWARD)
+    return network, solve(network, [0, 10])
+
+
+@pytest.fixture(scope="module")
+def report(studied):
+    return build_report(*studied, sites(studied[0], [0, 2]), title="[% 2 %] <i> $CURRENT_DATE")
+
+
+def short(report, *blocks):
+    return replace(report, sections=(Section("Finding", [Text("Words.")]), Section("More", blocks or [Text("End.")])))
+
+
+def items(layout, kind):
+    return [item for item in layout.items() if isinstance(item, kind)]
+
+
+def shown_texts(layout):
+    return [label.currentText() for label in items(layout, QgsLayoutItemLabel)]
+
+
+def cells(layout):
+    frames = sorted(items(layout, QgsLayoutFrame), key=lambda frame: frame.y())
+    return [[cell.content() for cell in row] for frame in frames for row in frame.multiFrame().tableContents()]
+
+
+def assert_tidy(layout):
+    """All is within the text area, and no two blocks overlap."""
+    area = Stationery(layout.project(), Letterhead()).text_area.adjusted(-0.3, -0.3, 0.3, 0.3)
+    for page in range(layout.pageCollection().pageCount()):
+        content = [item for item in layout.pageCollection().itemsOnPage(page) if item.customProperty(CONTENT_PROPERTY)]
+        assert content, f"page {page + 1} is empty"
+        boxes = [item.rect().translated(item.pagePos()) for item in content]
+        assert all(area.contains(box) for box in boxes)
+        for one, other in itertools.combinations([box.adjusted(0.1, 0.1, -0.1, -0.1) for box in boxes], 2):
+            assert not one.intersects(other) or one.contains(other) or other.contains(one)
+
+
+def test_the_pages_hold_everything_tidily(project, report):
+    layout = add_report_layout(project, report)
+    assert_tidy(layout)
+    maps = items(layout, QgsLayoutItemMap)
+    assert len(maps) == 2 + 5 + 2  # before and after, each pair, and the capacity at two budgets
+    assert {bar.linkedMap() for bar in items(layout, QgsLayoutItemScaleBar)} == set(maps)
+    assert {arrow.linkedMap() for arrow in items(layout, QgsLayoutItemPicture)} - {None} == set(maps)
+    assert len(items(layout, QgsLayoutItemLegend)) == 4
+    assert {one.crs().authid() for one in maps} == {"EPSG:32633"}
+    for close_up in (one for one in maps if one.id().startswith("Step")):
+        assert close_up.layers()[0].featureCount() == 2
+
+
+def test_a_schematic_has_no_scale_or_north(project):
+    network = twin_feeders(crs=None)
+    layout = add_report_layout(project, build_report(network, solve(network, 2)))
+    assert not items(layout, QgsLayoutItemScaleBar)
+    assert shown_texts(layout).count("Schematic, not to scale") == 3
+
+
+def test_names_stay_text(project, report):
+    layout = add_report_layout(project, report, Letterhead("[% 3 %] & Co"))
+    texts = shown_texts(layout)
+    assert texts.count("[% 3 %] & Co") == layout.pageCollection().pageCount()
+    assert any(text.startswith("[% 2 %] <i> $CURRENT_DATE") for text in texts)
+    assert any("close line =1+1, then open line <b>" in text for text in texts)
+    assert ["[% 1 %]", "$CURRENT_DATE"] in [row[:2] for row in cells(layout)]
+
+
+def test_a_long_table_is_drawn_whole_over_several_pages(project, report, tmp_path):
+    rows = [(f"row{number}", "long " * (number % 60), "x" * 200 * (number == 7)) for number in range(120)]
+    table = Table("long", "Long", [Column("Name"), Column("Words"), Column("One word")], rows)
+    layout = add_report_layout(project, short(report, table))
+    assert_tidy(layout)
+    files = export_layout(layout, tmp_path / "long.pdf")
+    assert len(items(layout, QgsLayoutFrame)) > 3 and files == [tmp_path / "long.pdf"]
+    assert [row[0] for row in cells(layout) if row[0] != "Name"] == [row[0] for row in rows]
+    # QGIS silently drops the rows that do not fit a frame, so count the ones that it really draws.
+    drawn = ""
+    for page in export_layout(layout, tmp_path / "long.svg"):
+        drawn += " ".join(ElementTree.parse(page).getroot().itertext())
+    assert re.findall(r"row\d+", drawn) == [row[0] for row in rows]
+
+
+def test_each_format_is_exported(project, report, tmp_path):
+    layout = add_report_layout(project, replace(report, sections=report.sections[:2]))
+    pages = layout.pageCollection().pageCount()
+    (pdf,) = export_layout(layout, tmp_path / "r.pdf")
+    assert len(re.findall(rb"/Type /Page\b", pdf.read_bytes())) == pages
+    pictures = export_layout(layout, tmp_path / "r.png")
+    assert [path.name for path in pictures][:2] == ["r.png", "r_2.png"] and len(pictures) == pages
+    assert QImage(str(pictures[1])).width() == pytest.approx(210 / 25.4 * 200, abs=1)
+    assert sorted(tmp_path.iterdir()) == sorted([pdf, *pictures])
+    with pytest.raises(InputError, match="must end in"):
+        export_layout(layout, tmp_path / "r.docx")
+
+
+def test_a_restyled_first_page_is_reused_with_its_logo(project, report, tmp_path):
+    logo = QImage(40, 20, QImage.Format.Format_RGB32)
+    logo.fill(QColor("magenta"))
+    logo.save(str(tmp_path / "logo.png"))
+    first = add_report_layout(project, short(report), Letterhead(logo=str(tmp_path / "logo.png")))
+    (tmp_path / "logo.png").unlink()
+    next(item for item in first.pageCollection().itemsOnPage(0) if item.id() == "organisation").setText("Our own")
+    first.pageCollection().page(0).setPageSize(QgsLayoutSize(216, 297))
+    assert first.saveAsTemplate(str(tmp_path / "ours.qpt"), QgsReadWriteContext())
+
+    longer = short(report, *[Text("word " * 300)] * 8)
+    second = add_report_layout(project, longer, Letterhead(template=str(tmp_path / "ours.qpt")))
+    assert (first.name(), second.name()) == ("ROPF report", "ROPF report 2")
+    assert shown_texts(second).count("Our own") == second.pageCollection().pageCount() > 1
+    assert shown_texts(second).count("Words.") == 1
+    assert {page.rect().width() for page in second.pageCollection().pages()} == {216}
+    last_page = QImage(str(export_layout(second, tmp_path / "r.png")[-1]))
+    assert last_page.pixelColor(round(185 / 25.4 * 200), round(14 / 25.4 * 200)) == QColor("magenta")
+
+
+@pytest.mark.parametrize(("kind", "words"), [("logo", "not a picture"), ("template", "not a QGIS layout template")])
+def test_a_bad_logo_or_template_is_refused_and_leaves_nothing(project, report, tmp_path, kind, words):
+    (tmp_path / "bad").write_text("<a/>")
+    with pytest.raises(InputError, match=words):
+        add_report_layout(project, report, Letterhead(**{kind: str(tmp_path / "bad")}))
+    with pytest.raises(InputError, match="does not exist"):
+        add_report_layout(project, report, Letterhead(**{kind: str(tmp_path / "absent")}))
+    assert not project.layoutManager().layouts() and not project.layerTreeRoot().children()
+
+
+def test_the_layout_outlasts_reopening_and_its_layers_go_with_it(project, report, tmp_path):
+    add_report_layout(project, replace(report, sections=report.sections[:2]))
+    assert project.write(str(tmp_path / "p.qgz"))
+    project.clear()
+    assert project.read(str(tmp_path / "p.qgz"))
+    (layout,) = project.layoutManager().layouts()
+    layers = [layer for one in items(layout, QgsLayoutItemMap) for layer in one.layers()]
+    assert len(layers) == 7 and all(layer.isValid() and layer.featureCount() for layer in layers)
+    add_report_layout(project, short(report))
+    assert len(project.mapLayers()) == 7
+    project.layoutManager().removeLayout(layout)
+    add_report_layout(project, short(report))
+    assert not project.mapLayers()
+
+
+def test_one_button_makes_the_report(context, studied, messages, wait, tmp_path):
+    page = ReportPage(context)
+    page.make_button.click()
+    assert "nothing to report" in messages.pop()[1]
+    context.show_plan(*studied)
+    page.organisation.setText("Nät AB")
+    page.make_button.click()
+    wait(context)
+    assert not messages and page.banner.level == "success"
+    assert "Nät AB" in shown_texts(page.print_layout())
+    assert ReportPage(context).organisation.text() == "Nät AB"
+    QgsSettings().remove("ropf/report")
+    page.export(tmp_path / "r.pdf")
+    page.export_tables(tmp_path / "r.xlsx")
+    wait(context)
+    assert [level for level, *_ in messages] == ["success", "success"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["r.pdf", "r.xlsx"]
+    context.project.clear()
+    assert page.report is None
