@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QCoreApplication
 from qgis.PyQt.QtGui import QIcon
 
@@ -16,6 +17,11 @@ RESOURCES = (_PLUGIN_FOLDER if (_PLUGIN_FOLDER / "resources").is_dir() else _PLU
 def tr(text: str) -> str:
     """`text`, a literal, in the user's language. Fill in values afterwards, with `format`."""
     return QCoreApplication.translate(TRANSLATION_CONTEXT, text.encode())
+
+
+def user_folder() -> Path:
+    """For files that belong to no project. It lies in the QGIS profile, and outlives updates of the plugin."""
+    return Path(QgsApplication.qgisSettingsDirPath()) / "ropf"
 
 
 def icon(name: str) -> QIcon:

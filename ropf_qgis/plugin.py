@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Callable
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QAction
 
 from .common import icon, tr
 from .install.translation import load_translation
+from .results.attachments import AttachmentPaths
 
 if TYPE_CHECKING:
     from .dock.frame import Dock
@@ -24,6 +25,7 @@ class Plugin:
         self._translator = load_translation()
         self._provider: Any = None
         self._toolbar: Any = None
+        self._paths: AttachmentPaths | None = None
         self._dock: Dock | None = None
 
     def initProcessing(self) -> None:
@@ -35,6 +37,7 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        self._paths = AttachmentPaths(QgsProject.instance())
         self._toolbar = self.iface.addToolBar("ROPF")
         self._toolbar.setObjectName("RopfToolBar")
         self._add_action("ropf", tr("ROPF panel"), tr("Show or hide the ROPF panel"), self._toggle_dock)
@@ -66,12 +69,14 @@ class Plugin:
         for action in self.actions.values():
             self.iface.removePluginMenu(MENU, action)
             action.deleteLater()
+        if self._paths is not None:
+            self._paths.unload()
         if self._toolbar is not None:
             self._toolbar.deleteLater()
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
         self.actions.clear()
-        self._dock = self._toolbar = self._provider = self._translator = None
+        self._dock = self._toolbar = self._provider = self._paths = self._translator = None
 
     def open_dock(self) -> Dock:
         """The dock is built on first use, so that the plugin costs nothing when QGIS starts."""
@@ -80,6 +85,7 @@ class Plugin:
 
             self._dock = Dock(self.iface)
             self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self._dock)
+            self.iface.mainWindow().resizeDocks([self._dock], [self._dock.usual_width()], Qt.Orientation.Horizontal)
             self._dock.visibilityChanged.connect(self.actions["ropf"].setChecked)
         self._dock.setUserVisible(True)
         return self._dock

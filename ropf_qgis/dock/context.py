@@ -27,6 +27,7 @@ from .runner import Runner
 
 if TYPE_CHECKING:
     from solver_core.network.model import Network
+    from solver_core.scenario import Scenario
 
 ResultT = TypeVar("ResultT")
 Transform = Callable[["Network"], "Network"]
@@ -65,6 +66,7 @@ class Context(QObject):
         self.studies: dict[str, Studied[Any]] = {}  # the latest result of each further study, for the report
         # Called on the main thread as a study starts; what it returns is called on the worker.
         self.scenario_hook: Callable[[], Transform | None] = lambda: None
+        self.active_scenario: Callable[[], Scenario | None] = lambda: None
         self._settings = Settings()
         self._budgets: list[int | None] = list(DEFAULT_BUDGETS)
         self.revision = 0  # counts the changes to the network

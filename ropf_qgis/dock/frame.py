@@ -6,19 +6,19 @@ import importlib
 from typing import Any
 
 from qgis.gui import QgsDockWidget, QgsScrollArea
-from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtWidgets import QComboBox, QFrame, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 
 from ..common import tr
 from ..install import libraries
 from ..worker import as_ropf_error
 from .context import Context
+from .memory import ResultMemory
 from .page import Page
 from .pages import PageEntry, closing_pages, main_pages, study_pages
 from .progress import ProgressStrip
 from .widgets import Banner
 
-WIDTH_IN_CHARACTERS = 62
+WIDTH_IN_CHARACTERS = 56
 
 
 class Dock(QgsDockWidget):
@@ -29,15 +29,16 @@ class Dock(QgsDockWidget):
         self.context.setParent(self)
         self.pages: dict[str, Page] = {}
         self._holders: dict[str, QgsScrollArea] = {}
-        self._tabs = _Tabs()
+        self._tabs = QTabWidget()
         self._tabs.setDocumentMode(True)
-        self._tabs.tabBar().setStyleSheet("QTabBar::tab { min-width: 0; padding: 5px 6px }")
+        self._tabs.tabBar().setStyleSheet("QTabBar::tab { min-width: 0; padding: 5px 4px }")
         self._study_choice, self._study_stack, self._studies = QComboBox(), QStackedWidget(), QWidget()
         for entry in main_pages():
             self._tabs.addTab(self._build(entry), entry.title)
         self._add_studies()
         for entry in closing_pages():
             self._tabs.addTab(self._build(entry), entry.title)
+        self.memory = ResultMemory(self.context)
         self.progress = ProgressStrip(self.context.runner)
 
         content = QWidget()
@@ -49,6 +50,12 @@ class Dock(QgsDockWidget):
         self.setWidget(content)
         self.context.page_requested.connect(self.show_page)
         self.show_page("settings" if libraries.missing() else "solve" if self.context.has_network() else "network")
+
+    def usual_width(self) -> int:
+        """Wide enough for all the tabs."""
+        return max(
+            self.fontMetrics().averageCharWidth() * WIDTH_IN_CHARACTERS, self._tabs.tabBar().sizeHint().width() + 6
+        )
 
     def show_page(self, key: str) -> None:
         holder = self._holders[key]
@@ -72,6 +79,7 @@ class Dock(QgsDockWidget):
         self.context.open_example()
 
     def unload(self) -> None:
+        self.memory.unload()
         self.context.unload()
         for page in self.pages.values():
             page.unload()
@@ -104,12 +112,6 @@ class Dock(QgsDockWidget):
         holder.setWidgetResizable(True)
         holder.setWidget(page)
         return holder
-
-
-class _Tabs(QTabWidget):
-    def sizeHint(self) -> QSize:
-        width = self.fontMetrics().averageCharWidth() * WIDTH_IN_CHARACTERS
-        return QSize(max(width, self.tabBar().sizeHint().width()), 400)
 
 
 class BrokenPage(Page):

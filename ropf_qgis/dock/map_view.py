@@ -81,6 +81,6 @@ class MapView(QObject):
         for shape in shapes:
             box.combineExtentWith(shape.boundingBox())
         size = max(whole.width(), whole.height())
-        box.grow(size * CLOSE_UP_SHARE / 2 if shapes else size * 0.06)
+        box.grow(size * CLOSE_UP_SHARE / 2 if shapes else size * 0.08)
         self.canvas.setExtent(self.to_map(places.crs).transformBoundingBox(box))
         self.canvas.refresh()

@@ -24,7 +24,13 @@ def main_pages() -> list[PageEntry]:
 
 
 def study_pages() -> list[PageEntry]:
-    return []
+    return [
+        PageEntry("flexible", tr("Flexible connection"), "planning.flexible_page", "FlexiblePage"),
+        PageEntry("outages", tr("Outages"), "planning.outages_page", "OutagesPage"),
+        PageEntry("reinforce", tr("Reinforcement"), "planning.reinforce_page", "ReinforcePage"),
+        PageEntry("pareto", tr("Generation against losses"), "studies.pareto", "ParetoPage"),
+        PageEntry("compare", tr("Compare models"), "studies.compare", "ComparePage"),
+    ]
 
 
 def closing_pages() -> list[PageEntry]:

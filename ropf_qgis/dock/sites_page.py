@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import threading
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from qgis.core import QgsApplication
 
 from solver_core.control import ProgressCallback
 from solver_core.errors import InputError
 from solver_core.settings import SITES_GAP
 from solver_core.site_results import SitesResult
 
-from ..common import tr
+from ..common import tr, user_folder
 from ..results.sites import SITES_GROUP, add_sites
 from ..results.store import mark_out_of_date
 from .context import DEFAULT_BUDGETS, Context
@@ -89,12 +86,11 @@ class SitesPage(Page):
         settings = replace(
             self.context.settings(), engine="native", model="distflow", objective="generation", loss_weight=0.0
         )
-        folder = Path(QgsApplication.qgisSettingsDirPath()) / "ropf" / "unfinished"
+        folder = user_folder() / "unfinished"
 
         def study(network: Network, progress: ProgressCallback, cancel: threading.Event) -> SitesResult:
-            from solver_core.studies.sites import sites
-
             from solver_core.scenario_fingerprint import fingerprint
+            from solver_core.studies.sites import sites
 
             folder.mkdir(parents=True, exist_ok=True)
             same_study = fingerprint(network, replace(settings, time_limit=None, workers=None), question, nodes)

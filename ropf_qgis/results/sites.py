@@ -21,7 +21,7 @@ from solver_core.site_results import Site, SitesResult, budget_label
 from ..common import tr
 from . import styles
 from .geometry import Places, places_of
-from .store import ResultLayer, group_layers, show_only, write_group
+from .store import ResultLayer, expand, group_layers, show_only, write_group
 from .styles import Rule
 from .words import budget_name, budget_words, site_limit, sites_title, switch_names
 
@@ -73,9 +73,10 @@ def show_view(project: QgsProject, view: str, k: int | None) -> None:
         if view == "gain" and _key("gain", k) not in layers:  # the smallest budget has nothing to gain over
             shown = name in VIEWS["capacity"]
         node.setItemVisibilityChecked(shown)
-        node.setExpanded(shown and name != "lines")
+        expand(node, shown and name != "lines")
         if budget:
-            node.parent().setExpanded(budget == budget_label(k))
+            expand(node.parent(), budget == budget_label(k))
+            expand(node.parent().parent(), True)
         if budget == budget_label(k):
             node.parent().setItemVisibilityCheckedParentRecursive(True)
 
@@ -139,9 +140,9 @@ def _style_nodes(layer: QgsVectorLayer, breaks: list[float], size: float) -> Non
     hollow = styles.marker("circle", styles.WHITE, size * 0.8, styles.GREY)
     rules += [
         Rule(tr("Not proven: more may fit"), f"{unproven} AND NOT {unknown}", ring, True),
-        Rule(tr("Not finished"), f"{unproven} AND {unknown}", hollow, True),
-        Rule(tr("Nothing fits: a limit is already broken"), "\"status\" = 'infeasible'", cross, True),
-        Rule(tr("No limit"), f"\"status\" = 'optimal' AND {unknown}", styles.marker("star", styles.INK, size), True),
+        Rule(tr("Not finished"), f'{unproven} AND {unknown} AND "limit" IS NULL', hollow, True),
+        Rule(tr("Nothing fits: a limit stays broken"), "\"status\" = 'infeasible'", cross, True),
+        Rule(tr("No limit in the data"), "\"limit\" = 'unlimited'", styles.marker("star", styles.INK, size), True),
         styles.source_rule("\"status\" = 'source'"),
     ]
     styles.apply_rules(layer, rules, "\"status\" = 'source'")

@@ -13,6 +13,7 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsLayerTreeGroup,
+    QgsLayerTreeNode,
     QgsProject,
     QgsVectorFileWriter,
     QgsVectorLayer,
@@ -86,7 +87,7 @@ def write_group(
         made[layer.key].setReadOnly(True)
         node = (_choice_group(group, layer.choice) if layer.choice else group).addLayer(made[layer.key])
         node.setItemVisibilityChecked(layer.visible)
-        node.setExpanded(layer.visible)
+        expand(node, layer.visible)
     if alone:
         show_only(project, key)
     return made
@@ -108,7 +109,13 @@ def show_only(project: QgsProject, key: str) -> None:
     """Results are drawn on the same lines and nodes, so only one group at a time can be read."""
     for other, group in result_groups(project).items():
         group.setItemVisibilityChecked(other == key)
-        group.setExpanded(other == key)
+        expand(group, other == key)
+
+
+def expand(node: QgsLayerTreeNode, expanded: bool) -> None:
+    """The Layers panel follows only a change, and a new group counts as expanded while it shows folded."""
+    node.setExpanded(not expanded)
+    node.setExpanded(expanded)
 
 
 def mark_out_of_date(project: QgsProject, key: str, stale: bool) -> None:

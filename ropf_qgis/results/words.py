@@ -123,6 +123,8 @@ def plan_verdict(result: SolveResult) -> str:
 def site_status(site: Site) -> tuple[str, str | None]:
     if site.status == "infeasible":
         return tr("nothing fits"), "error"
+    if site.limit == "unlimited":
+        return tr("no limit in the data"), "warning"
     if site.status == "optimal":
         return tr("proven"), None
     return tr("not finished") if site.capacity_mw is None else tr("not proven"), "warning"

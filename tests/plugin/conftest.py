@@ -6,6 +6,7 @@ import pytest
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QCoreApplication, QEvent
 
+import ropf_qgis
 from ropf_qgis.dock.context import Context
 
 
@@ -47,3 +48,22 @@ def wait():
             time.sleep(0.01)
 
     return until_idle
+
+
+@pytest.fixture
+def plugin(qgis_iface, project, messages):
+    """The plugin, started as QGIS starts it."""
+    plugin = ropf_qgis.classFactory(qgis_iface)
+    plugin.initGui()
+    yield plugin
+    plugin.unload()
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+@pytest.fixture
+def example(plugin, wait):
+    """The dock, after a click on Open example."""
+    plugin.actions["example"].trigger()
+    dock = plugin.open_dock()
+    wait(dock.context)
+    return dock
