@@ -7,20 +7,30 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+from solver_core.mapping.roles import ROLES
+
 PLUGIN = Path(__file__).resolve().parents[1] / "ropf_qgis"
 CONTEXT = "ropf"
 
 
-def calls_of_tr() -> list[tuple[str, str | None]]:
-    """The place of each call of `tr`, and its text, which is None unless it is a literal."""
-    calls = []
-    for path in sorted(PLUGIN.rglob("*.py")):
-        if "libraries" not in path.relative_to(PLUGIN).parts:
-            for node in ast.walk(ast.parse(path.read_bytes())):
-                if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id == "tr":
-                    text = node.args[0].value if isinstance(node.args[0], ast.Constant) else None
-                    calls.append((f"{path.relative_to(PLUGIN)}:{node.lineno}", text if isinstance(text, str) else None))
-    return calls
+def arguments_of_tr() -> list[tuple[str, ast.expr]]:
+    """The place and the argument of each call of `tr`."""
+    return [
+        (f"{path.relative_to(PLUGIN)}:{node.lineno}", node.args[0])
+        for path in sorted(PLUGIN.rglob("*.py"))
+        if "libraries" not in path.relative_to(PLUGIN).parts
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id == "tr"
+    ]
+
+
+def texts() -> list[str]:
+    """The literals, and the labels and meanings that the mapping form takes from solver_core."""
+    found = [str(text.value) for _, text in arguments_of_tr() if isinstance(text, ast.Constant)]
+    for role in ROLES.values():
+        found += [role.label, role.meaning]
+        found += [text for quantity in role.quantities.values() for text in (quantity.label, quantity.meaning)]
+    return [text for text in dict.fromkeys(found) if text]
 
 
 def update(path: Path, language: str) -> None:
@@ -30,7 +40,7 @@ def update(path: Path, language: str) -> None:
     root = ElementTree.Element("TS", version="2.1", language=language)
     context = ElementTree.SubElement(root, "context")
     ElementTree.SubElement(context, "name").text = CONTEXT
-    for text in dict.fromkeys(text for _, text in calls_of_tr() if text):
+    for text in texts():
         if text not in known:
             known[text] = ElementTree.Element("message")
             ElementTree.SubElement(known[text], "source").text = text

@@ -47,6 +47,7 @@ class Scenarios(QObject):
         self._after_save = QTimer(self, singleShot=True, interval=0)  # QGIS is still writing when it says "saved"
         self._after_save.timeout.connect(self._follow_project)
         context.scenario_hook = self._transform
+        context.active_scenario = self.announce
         context.settings_changed.connect(self._keep_settings)
         context.project_changed.connect(self.reopen)
         self.project.projectSaved.connect(self._after_save.start)

@@ -144,7 +144,8 @@ class Editor:
         self._ask("candidates", tr("Candidate line"), note, row, asked, needed=asked)
 
     def _upgrade(self, line: str) -> None:
-        points = [QgsPointXY(vertex) for vertex in self.snapper(LINE).places.line(line).vertices()]
+        shape = self.snapper(LINE).places.line(line)  # `vertices` does not keep its geometry alive
+        points = [QgsPointXY(vertex) for vertex in shape.vertices()]
         name = self._free_name("candidates", "C{}")
         row = self._new("candidates", QgsGeometry.fromPolylineXY(points), id=name, upgrades=line)
         asked = ("id", "cost", "r_ohm", "x_ohm", "rating_a")

@@ -56,6 +56,7 @@ class ScenarioLayers:
                 layer = _new_layer(f"{path}|layername={table.key}", table)
                 self._project.addMapLayer(layer, False)
                 group.addLayer(layer).setExpanded(False)
+            _open_for_update(layer)
             if layer.subsetString() != wanted:
                 _commit(layer, stop=True)
                 layer.setSubsetString(wanted)
@@ -69,6 +70,7 @@ class ScenarioLayers:
                 _commit(layer, stop=True)
                 subset, crs = layer.subsetString(), layer.crs()
                 layer.setDataSource(f"{path}|layername={table}", layer.name(), "ogr", QgsDataProvider.ProviderOptions())
+                _open_for_update(layer)
                 layer.setSubsetString(subset)
                 layer.setCrs(crs)
 
@@ -127,6 +129,13 @@ def _commit(layer: QgsVectorLayer, *, stop: bool) -> None:
     if layer.isEditable() and (stop or layer.isModified()) and not layer.commitChanges(stop):
         message = tr("The layer '{}' could not be saved. Your edits are still there: {}")
         raise RopfError(message.format(layer.name(), " ".join(map(str.strip, layer.commitErrors()))))
+
+
+def _open_for_update(layer: QgsVectorLayer) -> None:
+    """QGIS reads a GeoPackage through a connection without locks, which fails once another of its layers is edited."""
+    provider = layer.dataProvider()
+    if layer.isValid() and not provider.property("ropf_updating"):
+        provider.setProperty("ropf_updating", provider.enterUpdateMode())
 
 
 def _new_layer(source: str, table: Table) -> QgsVectorLayer:

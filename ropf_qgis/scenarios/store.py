@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -79,7 +80,7 @@ class ScenarioFile:
 
     def copied_to(self, path: Path) -> ScenarioFile:
         """SQLite makes the copy, so that it includes whatever is still in the journal."""
-        with replacing(path) as draft, self._opened(write=True) as file:
+        with replacing(path) as draft, self._opened() as file:
             gdal.ErrorReset()
             file.ExecuteSQL("VACUUM INTO '{}'".format(str(draft).replace("'", "''")))
             _done(gdal.GetLastErrorType() >= gdal.CE_Failure)
@@ -130,10 +131,11 @@ class ScenarioFile:
             raise InputError(message.format(row["name"], self.path)) from error
 
     @contextmanager
-    def _opened(self, *, write: bool = False) -> Iterator[ogr.DataSource]:
+    def _opened(self) -> Iterator[ogr.DataSource]:
         # Through GDAL, as QGIS does: a second copy of SQLite in one process would undo the first one's locks.
         with _failing_clearly(self.path):
-            file = _need(ogr.GetDriverByName("GPKG").Open(str(self.path), int(write)))
+            # For writing if possible: only then can SQLite roll back what a crash left half saved.
+            file = _need(ogr.GetDriverByName("GPKG").Open(str(self.path), int(os.access(self.path, os.W_OK))))
             try:
                 yield file
             finally:
@@ -141,7 +143,7 @@ class ScenarioFile:
 
     @contextmanager
     def _transaction(self) -> Iterator[ogr.DataSource]:
-        with self._opened(write=True) as file:
+        with self._opened() as file:
             _done(file.StartTransaction())
             yield file  # closing the file without the commit rolls everything back
             _done(file.CommitTransaction())
