@@ -43,7 +43,7 @@ class Snapshot:
     def network(self) -> Network:
         from solver_core.mapping.network import mapped_network
 
-        tables = {name: layer.table(name) for name, layer in self.layers.items()}
+        tables = {name: layer.table() for name, layer in self.layers.items()}
         return on_own_thread(lambda: mapped_network(tables, self.profile, self.name))
 
     def check(self, settings: Settings | None = None) -> CheckResult:
@@ -142,9 +142,11 @@ def _snapshot(pairs: list[tuple[Source, Any]], profile: Profile, name: str) -> S
     layers: dict[str, Any] = {}
     sources = []
     for source, layer in pairs:
-        title = layer.sourceName() or source.layer
+        title = stored_name(layer) if isinstance(layer, QgsVectorLayer) else layer.sourceName() or source.layer
         if isinstance(layer, QgsVectorLayer) and not layer.isValid():
-            raise InputError(tr("The data of the layer '{}' cannot be opened. Repair its data source.").format(title))
+            raise InputError(
+                tr("The data of the layer '{}' cannot be opened. Repair its data source.").format(layer.name())
+            )
         while layers.setdefault(title, layer) is not layer:
             title += "'"
         sources.append(replace(source, layer=title))

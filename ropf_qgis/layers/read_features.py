@@ -19,19 +19,20 @@ _PLAIN = (str, int, float, bool, type(None))
 
 @dataclass(frozen=True, eq=False)
 class CopiedLayer:
+    name: str
     columns: dict[str, list[Any] | None]  # None for a field that nothing is read from
     wkb: list[bytes | None]
     feature_ids: list[int]
     crs: str | None
 
-    def table(self, name: str) -> RawTable:
+    def table(self) -> RawTable:
         import pandas as pd
 
         from solver_core.network.raw import RawTable
 
         rows = range(len(self.wkb))
         frame = pd.DataFrame({key: pd.Series(cells, rows, object) for key, cells in self.columns.items()}, index=rows)
-        return RawTable(name, frame, self.wkb, self.crs, [f"fid {fid}" for fid in self.feature_ids])
+        return RawTable(self.name, frame, self.wkb, self.crs, [f"fid {fid}" for fid in self.feature_ids])
 
 
 def plain_value(value: Any) -> Any:
@@ -64,4 +65,4 @@ def copy_features(layer: Any, sources: Sequence[Source]) -> CopiedLayer:
         ids.append(feature.id())
     columns: dict[str, list[Any] | None] = dict.fromkeys(names)
     columns.update({names[index]: list(map(plain_value, cells)) for index, cells in zip(indices, zip(*rows))})
-    return CopiedLayer(columns, shapes, ids, crs_text(layer.sourceCrs()))
+    return CopiedLayer(layer.sourceName() or sources[0].layer, columns, shapes, ids, crs_text(layer.sourceCrs()))

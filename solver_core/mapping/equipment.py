@@ -75,16 +75,20 @@ def transformer_values(transformers: Features) -> Columns:
     ):
         for row in np.flatnonzero(rows).tolist():
             transformers.report("error", "out_of_range", message, row, name, "Correct it, or its unit.")
-    tapped = np.maximum(1 + np.nan_to_num(_tap_change(transformers)), 1e-3)
+    change = np.nan_to_num(_tap_change(transformers))
+    idle = (transformers.flags("tap_acts", True) == 0) & (change != 0)
+    message = "The tap is off neutral, but marked as not changing the ratio, in {}."
+    transformers.report_rows("warning", "tap_ignored", message, idle, "tap_acts", "Correct that if it does.")
+    tapped = np.maximum(1 + change * ~idle, 1e-3)
     side = np.array([(text or "hv").casefold() for text in transformers.texts("tap_side")], object)
     for row in np.flatnonzero((side != "hv") & (side != "lv")).tolist():
         transformers.report("error", "unknown_code", f"'{side[row]}' is no side.", row, "tap_side", "Use hv or lv.")
     high, low = hv_kv * np.where(side == "lv", 1, tapped), lv_kv * np.where(side == "lv", tapped, 1)
 
-    z = (ur + 1j * np.sqrt(np.maximum(uk**2 - ur**2, 0))) * low**2 / size
     iron, magnetising = transformers.numbers_or("no_load_loss", 0), transformers.numbers_or("no_load_current", 0) * size
-    y = (iron - 1j * np.sqrt(np.maximum(magnetising**2 - iron**2, 0))) / low**2
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore"):  # NaN stands for a value that has its error already
+        z = (ur + 1j * np.sqrt(np.maximum(uk**2 - ur**2, 0))) * low**2 / size
+        y = (iron - 1j * np.sqrt(np.maximum(magnetising**2 - iron**2, 0))) / low**2
         z, y = z * (1 + z * y / 4), y / (1 + z * y / 4)
     values = {"r_ohm": z.real, "x_ohm": z.imag, "g_us": y.real * 1e6, "b_us": y.imag * 1e6}
     values.update(split_rating(size * 1000 / (np.sqrt(3) * lv_kv), False))

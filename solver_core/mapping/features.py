@@ -22,6 +22,7 @@ from .plane import Plane
 from .profile import Field, Source
 from .roles import ROLES, Unit
 
+LARGEST = 1e12
 _THREE_PHASES = {"3", "3p", "3ph", "3phase", "three", "threephase", "123", "l1l2l3", "abc", "rst", "uvw", "ryb"}
 
 
@@ -30,6 +31,7 @@ class Features:
 
     def __init__(self, table: RawTable, source: Source, plane: Plane, findings: list[Finding]) -> None:
         self.table, self.role, self.plane, self.findings = table, source.role, plane, findings
+        self.key = source.layer  # unlike the table's name, the same in QGIS and on the command line
         self.quantities = ROLES[source.role].quantities
         self.fields: dict[str, Field] = {}
         self.retired: set[str] = set()  # the ids of those left out as not in service
@@ -196,14 +198,14 @@ class Features:
             values[empty] = float(one.default)
             self._note_default(name, empty, f"{float(one.default):g} {self._unit_name(name)}".strip())
         factor = self.unit(name).factor
-        outside = (values * factor < quantity.low) | (values * factor > quantity.high)
-        outside |= np.isinf(values) & (name not in ("rating", "q_min", "q_max"))
+        low, high = max(quantity.low / factor, -LARGEST), min(quantity.high / factor, LARGEST)
+        outside = ((values < low) | (values > high)) & ~(np.isinf(values) & (name in ("rating", "q_min", "q_max")))
         for row in np.flatnonzero(outside).tolist():
-            limits = f"{quantity.low / factor:g} to {quantity.high / factor:g} {self._unit_name(name)}".strip()
+            limits = f"{low:g} to {high:g} {self._unit_name(name)}".strip()
             message = f"{values[row]:g} is outside the range, {limits}."
             self.report("error", "out_of_range", message, row, name, "Correct the value, or the field's unit.")
         self.mark_broken(name, outside)
-        return np.where(outside, np.nan, values * factor)
+        return np.where(outside, np.nan, values) * factor
 
     def _decoded(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         codes, cells = self._codes(name), self.table.values(self.fields[name].column or "").tolist()

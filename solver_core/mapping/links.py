@@ -15,6 +15,7 @@ from .profile import Profile
 from .topology import Topology
 
 SHARED_BY_LENGTH = ("r_ohm", "x_ohm", "g_us", "b_us")
+_ONE_OF = {"switches": "switch", "transformers": "transformer", "regulators": "regulator"}
 
 
 class Links:
@@ -77,7 +78,7 @@ class Links:
         return np.array([origin.features.role == role for origin in self.origins], bool)
 
     def ids(self) -> list[str]:
-        """The user's ids, numbered where a line is cut, and with the layer's name where layers share an id."""
+        """The user's ids, numbered where a line is cut, and with their layer or kind where layers share an id."""
         users: dict[str, set[Features]] = defaultdict(set)
         for origin in self.origins:
             users[origin.id].add(origin.features)
@@ -86,8 +87,11 @@ class Links:
         ids = []
         for origin, piece in zip(self.origins, number.tolist() + [0] * (len(self) - len(line))):
             name, rivals = origin.id, users[origin.id] - {origin.features}
-            if rivals and (origin.features.role != "lines" or any(other.role == "lines" for other in rivals)):
-                name = f"{origin.features.table.name}:{name}"
+            role = origin.features.role
+            if any(other.role == role for other in rivals):
+                name = f"{origin.features.key}:{name}"
+            elif rivals and role != "lines":
+                name = f"{_ONE_OF[role]}:{name}"
             while piece and f"{name}/{piece}" in users:
                 name += "'"
             ids.append(f"{name}/{piece}" if piece else name)

@@ -210,6 +210,7 @@ ROLES = {
         _number("no_load_loss", "No-load losses", "Iron losses", stems="pfe p0 no_load_loss", units=ACTIVE, low=0),
         _number("no_load_current", "No-load current", "Of the rated current", stems="i0", units=PERCENT, low=0, high=1),
         *_TAP, Quantity("tap_side", "id", "Tap side", "hv or lv; empty is hv", "tap_side"),
+        Quantity("tap_acts", "flag", "Tap changes the ratio", "No for a tap that only shifts the phase", "tap_acts"),
         _PARALLEL, _DERATING, replace(_CLOSED, common=False), _IN_SERVICE, *_PLACE,
     ),
     "regulators": _role(

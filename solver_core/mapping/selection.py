@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import Finding, InputError
 from ..network.draft import listed
 from ..network.raw import RawTable
-from ..network.values import id_text, read_ids, read_numbers
+from ..network.values import id_text, read_flags, read_ids, read_numbers
 from ..network.wkb import anchor
 from .features import Features
 from .guess import find_column
@@ -89,6 +89,7 @@ def _warn_of_unmodelled(features: Features, source: Source) -> None:
     table = features.table
     for column in filter(None, (find_column(name, list(table.frame.columns)) for name in source.unmodelled)):
         values, empty = read_numbers(table, column, [])
+        empty |= read_flags(table, column, [])[0] == 0
         message = "The model cannot hold this field, so its value is ignored in {}."
         features.report_rows("warning", "unmodelled", message, ~empty & (values != 0), column)
 
