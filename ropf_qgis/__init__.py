@@ -11,11 +11,15 @@ _PLUGIN_FOLDER = Path(__file__).resolve().parent
 _CORE = "solver_core"
 
 
+def _forget_submodules(package: str) -> None:
+    """On an update QGIS forgets only the plugin modules that it saw imported; the rest would stay in use."""
+    for name in [name for name in sys.modules if name.startswith(f"{package}.")]:
+        del sys.modules[name]
+
+
 def _load_core(folder: Path) -> None:
     """Import `folder` as solver_core, without putting the plugin's other folders on the path."""
-    # QGIS forgets only the plugin's own modules on an update, which would leave the earlier core in use.
-    for name in [name for name in sys.modules if name.partition(".")[0] == _CORE]:
-        del sys.modules[name]
+    _forget_submodules(_CORE)
     spec = importlib.util.spec_from_file_location(_CORE, folder / "__init__.py")
     if spec is None or spec.loader is None:
         raise ImportError(f"{folder} is not a Python package")
@@ -23,6 +27,7 @@ def _load_core(folder: Path) -> None:
     spec.loader.exec_module(sys.modules[_CORE])
 
 
+_forget_submodules(__name__)
 if (_PLUGIN_FOLDER / _CORE).is_dir():  # the zip
     _load_core(_PLUGIN_FOLDER / _CORE)
 elif importlib.util.find_spec(_CORE) is None:  # a checkout, linked into a QGIS profile

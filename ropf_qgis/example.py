@@ -10,7 +10,7 @@ from solver_core.settings import Settings
 
 from .common import RESOURCES, tr, user_folder
 from .layers.case import open_case_layers, save_as_layers
-from .results.styles import label
+from .results.styles import keep_labels_whole, label
 
 if TYPE_CHECKING:
     from solver_core.network.model import Network
@@ -35,6 +35,7 @@ def open_example(context: Context) -> None:
     def show(network: Network, path: Path) -> None:
         _, nodes, _ = open_case_layers(context.project, path)
         label(nodes, "id", colour="#666666", size_pt=7.5, priority=1)
+        keep_labels_whole(context.project)
         context.project.setCrs(nodes.crs())
         context.set_settings(Settings(hold_without_generators=True))
         context.network_changed.emit()

@@ -46,6 +46,7 @@ def write_outputs(network: Network, plan: SolveResult, capacity: SitesResult, fo
     from ropf_qgis.results.geometry import places_of
     from ropf_qgis.results.plan import add_plan
     from ropf_qgis.results.sites import add_sites
+    from ropf_qgis.results.styles import keep_labels_whole
     from solver_core.report.build import build_report
 
     from .demo_maps import draw_capacity, draw_plan
@@ -54,6 +55,7 @@ def write_outputs(network: Network, plan: SolveResult, capacity: SitesResult, fo
     files = [folder / name for name in ("demo.qgz", "plan.png", "hosting-capacity.png", "report.pdf")]
     project, places = QgsProject.instance(), places_of(network)
     project.clear()
+    keep_labels_whole(project)
     project.setTitle(network.name)
     add_case_layers(project, network, folder / "network.gpkg")
     write_setting(project, "k", [step.k for step in plan.steps or (plan,)])

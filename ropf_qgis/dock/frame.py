@@ -19,6 +19,11 @@ from .progress import ProgressStrip
 from .widgets import Banner
 
 WIDTH_IN_CHARACTERS = 56
+TAB_STYLE = """
+QTabBar::tab { min-width: 0; padding: 5px 4px; margin: 0; border: 0; border-bottom: 3px solid transparent }
+QTabBar::tab:selected { border-bottom-color: #2F8FCB }
+QTabBar::tab:hover, QTabBar::tab:focus { background: rgba(128, 128, 128, 20%) }
+"""
 
 
 class Dock(QgsDockWidget):
@@ -31,7 +36,7 @@ class Dock(QgsDockWidget):
         self._holders: dict[str, QgsScrollArea] = {}
         self._tabs = QTabWidget()
         self._tabs.setDocumentMode(True)
-        self._tabs.tabBar().setStyleSheet("QTabBar::tab { min-width: 0; padding: 5px 4px }")
+        self._tabs.tabBar().setStyleSheet(TAB_STYLE)
         self._study_choice, self._study_stack, self._studies = QComboBox(), QStackedWidget(), QWidget()
         for entry in main_pages():
             self._tabs.addTab(self._build(entry), entry.title)

@@ -250,7 +250,9 @@ def _style_bars(layer: QgsVectorLayer, budgets: tuple[int | None, ...], mw_per_c
         bar = QgsEllipseSymbolLayer.create(look)
         height = f'coalesce("{_key("mw", k)}" * {10 / mw_per_cm}, 4)'  # the legend has no feature
         bar.setDataDefinedProperty(QgsSymbolLayer.Property.PropertyHeight, QgsProperty.fromExpression(height))
+        symbol = QgsMarkerSymbol()
+        symbol.changeSymbolLayer(0, bar)  # given to the constructor, the layer would be freed by Python
         name = tr("Gain at K = {}") if index else tr("Capacity at K = {}")
-        rules.insert(0, Rule(name.format(budget_name(k)), f'"{_key("mw", k)}" > 0', QgsMarkerSymbol([bar])))
+        rules.insert(0, Rule(name.format(budget_name(k)), f'"{_key("mw", k)}" > 0', symbol))
     ring = styles.marker("circle", styles.WHITE, width, styles.INK)
     styles.apply_rules(layer, [*rules, Rule(tr("Not proven: more may fit"), 'NOT "proven"', ring, True)], "-$y")

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsFeatureRequest,
+    QgsLabelingEngineSettings,
     QgsLineSymbol,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
+    QgsProject,
     QgsProperty,
     QgsRuleBasedRenderer,
     QgsSimpleLineCallout,
@@ -123,6 +125,13 @@ def apply_rules(layer: QgsVectorLayer, rules: Sequence[Rule], order_by: str = ""
         renderer.setOrderBy(QgsFeatureRequest.OrderBy([QgsFeatureRequest.OrderByClause(order_by, True, True)]))
         renderer.setOrderByEnabled(True)
     layer.setRenderer(renderer)
+
+
+def keep_labels_whole(project: QgsProject) -> None:
+    """For projects of our own making: no label runs off the edge of the map."""
+    settings = project.labelingEngineSettings()
+    settings.setFlag(QgsLabelingEngineSettings.Flag.UsePartialCandidates, False)
+    project.setLabelingEngineSettings(settings)
 
 
 def label(
