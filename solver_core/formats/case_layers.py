@@ -16,7 +16,7 @@ from ..network import schema
 from ..network.model import Network
 from ..network.raw import CaseTables, RawTable
 from ..network.tables import tables_from_network
-from ..network.values import id_text
+from ..network.values import id_text, quoted
 from ..network.wkb import moved
 from .atomic import replacing
 from .layers import SINGLE_SUFFIXES, layers_where
@@ -33,7 +33,11 @@ def read_case_layers(path: Path, own_generators: bool = True) -> CaseTables:
     if path.is_file() and path.suffix.lower() in SINGLE_SUFFIXES:
         raise refusal(path.name, "It is one table, and a case needs nodes and lines.", "Give the folder that has both.")
     roles = [role for role in (*schema.TABLES, INFO) if own_generators or role != "generators"]
-    layers = layers_where(path, lambda name: any(schema.guess_table([name], role) for role in roles))
+    layers = layers_where(
+        path,
+        lambda name: any(schema.guess_table([name], role) for role in roles),
+        lambda names: all(schema.guess_table(names, role) for role in ("nodes", "lines")),
+    )
     found = {role: layers[name] for role in roles if (name := schema.guess_table(layers, role))}
     if missing := [role for role in ("nodes", "lines") if role not in found]:
         what = " and no ".join(f"{role}.csv" if path.is_dir() else f"layer or sheet named {role}" for role in missing)
@@ -41,6 +45,8 @@ def read_case_layers(path: Path, own_generators: bool = True) -> CaseTables:
         raise refusal(str(path), f"It has no {what}.", remedy, "missing_layer")
     info = _read_info(found.pop(INFO, None))
     crs = found["nodes"].crs or found["lines"].crs or info.get("crs")
+    if crs is not None:
+        _require_known_crs(crs, path)
     tables = {role: _unguarded(_in_crs(table, crs).mapped(schema.TABLES[role])) for role, table in found.items()}
     name = info.get("name") or (path.resolve().name if path.is_dir() else path.stem)
     return CaseTables(**tables, name=name, crs=crs)  # type: ignore[arg-type]
@@ -52,6 +58,18 @@ def _read_info(table: RawTable | None) -> dict[str, str | None]:
     info = {str(column).lower(): id_text(table.values(column)[0]) for column in table.frame.columns}
     require_known_version(table.name, info.get("format_version"), FORMAT_VERSION)
     return info
+
+
+def _require_known_crs(crs: str, path: Path) -> None:
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        CRS.from_user_input(crs)
+    except CRSError as error:
+        raise refusal(
+            str(path), f"Its CRS, {quoted(crs)}, is not known.", "Save it in one with an EPSG code."
+        ) from error
 
 
 def _in_crs(table: RawTable, crs: str | None) -> RawTable:
@@ -76,7 +94,7 @@ def _unguarded(table: RawTable) -> RawTable:
         bare = _GUARD.sub(r"\1", name)
         return bare if csv_text(bare) == name else name
 
-    names = {"id", "from_node", "to_node", "node", "switch_id", "case"} & set(table.frame.columns)
+    names = schema.ID_FIELDS & set(table.frame.columns)
     columns = {name: pd.Series(map(plain, table.values(name).tolist()), dtype=object) for name in names}
     return replace(table, frame=table.frame.assign(**columns))
 

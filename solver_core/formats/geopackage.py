@@ -16,14 +16,14 @@ from ..errors import InputError
 from ..network import wkb
 from ..network.raw import RawTable
 from .atomic import replacing
-from .limits import refusal, require_table_size
+from .limits import MOST_ROWS, refusal, require_table_size
 
 _APPLICATION_ID, _VERSION = 0x47504B47, 10200
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64, 0, 0, 0)
 _EMPTY_FLAG = 0x10
 _NO_CRS, _OWN_CRS = -1, 100_000
 _TYPE_NAMES = ("GEOMETRY", "POINT", "LINESTRING", "POLYGON", "MULTIPOINT", "MULTILINESTRING", "MULTIPOLYGON")
-_MOST_VIEW_STEPS = 2000  # of a million SQLite instructions each: a view may never end
+_MOST_VIEW_STEPS = 500  # of a million SQLite instructions each: a view may never end
 _WGS84 = (
     'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],PRIMEM["Greenwich",0],'
     'UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
@@ -79,7 +79,8 @@ def _text(data: bytes) -> str:
 
 def _read_layer(database: sqlite3.Connection, name: str) -> RawTable:
     described = database.execute(f"PRAGMA table_info({_quoted(name)})").fetchall()
-    (count,) = database.execute(f"SELECT count(*) FROM {_quoted(name)}").fetchone()  # nosec B608
+    counting = f"SELECT count(*) FROM (SELECT 1 FROM {_quoted(name)} LIMIT ?)"  # nosec B608
+    (count,) = database.execute(counting, (MOST_ROWS + 1,)).fetchone()
     require_table_size(name, count, len(described))
     cursor = database.execute(f"SELECT * FROM {_quoted(name)}")  # nosec B608
     cells = np.array(cursor.fetchall(), object).reshape(-1, len(cursor.description))

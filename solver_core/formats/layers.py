@@ -26,7 +26,7 @@ def read_layers(path: str | Path, names: Iterable[str] | None = None) -> dict[st
         return layers_where(Path(path), lambda name: True)
     names = list(names)
     keys = {name_key(name) for name in names}
-    found = layers_where(Path(path), lambda name: name_key(name) in keys)
+    found = layers_where(Path(path), lambda name: name_key(name) in keys, lambda have: keys <= set(map(name_key, have)))
     by_key = {name_key(name): table for name, table in found.items()}
     return {name: found.get(name, by_key[name_key(name)]) for name in names if name_key(name) in by_key}
 
@@ -36,14 +36,17 @@ def read_layer(path: str | Path, table: str) -> RawTable:
     path = Path(path)
     if not path.is_dir() and path.suffix.lower() not in CONTAINER_SUFFIXES:
         return _read_single(path)
-    layers = layers_where(path, lambda name: guess_table([name], table) is not None) or read_layers(path)
+    layers = layers_where(path, lambda name: guess_table([name], table) is not None, bool) or read_layers(path)
     name = guess_table(layers, table) or (next(iter(layers)) if len(layers) == 1 else None)
     if name is None:
         raise refusal(str(path), f"It has no layer or sheet named {table}.", "Rename the one that holds them.")
     return layers[name]
 
 
-def layers_where(path: Path, wanted: Callable[[str], bool]) -> dict[str, RawTable]:
+def layers_where(
+    path: Path, wanted: Callable[[str], bool], is_complete: Callable[[Iterable[str]], bool] = lambda names: False
+) -> dict[str, RawTable]:
+    """In a folder, workbooks and GeoPackages of other names are opened only until the layers found are complete."""
     if not path.is_dir():
         if path.suffix.lower() not in SINGLE_SUFFIXES + CONTAINER_SUFFIXES:
             known = "a case folder, GeoPackage, XLSX workbook, MATPOWER .m file or pandapower .json file"
@@ -64,7 +67,7 @@ def layers_where(path: Path, wanted: Callable[[str], bool]) -> dict[str, RawTabl
             layers[file.stem] = _read_single(file)
     # Results are often saved beside the case, so a layer inside a container never displaces a file of its own.
     for file in files:
-        if file.suffix.lower() in CONTAINER_SUFFIXES:
+        if file.suffix.lower() in CONTAINER_SUFFIXES and (wanted(file.stem) or not is_complete(layers)):
             for name, table in _read_file(file, lambda name: wanted(name) and name_key(name) not in origin).items():
                 layers[name], origin[name_key(name)] = table, file
     return layers

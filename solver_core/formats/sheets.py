@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 import re
 import warnings
 import zipfile
@@ -27,6 +28,7 @@ DELIMITERS = ",;\t|"
 ROWS_SEARCHED = 50  # for the header
 _SAMPLE_CHARACTERS = 200_000
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,:/ TZ+-]*(?:[eE][-+]?\d+)?")
+_TOTAL_WORDS = ("total", "totals", "grandtotal", "sum", "summa", "summe", "gesamt", "totalt", "soma")
 _LONGEST_CELL = 50_000_000  # a line's WKT can be long
 
 
@@ -66,10 +68,14 @@ def _delimiter_fit(sample: str, delimiter: str) -> tuple[int, int, int]:
     try:
         rows = list(islice(csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True), ROWS_SEARCHED))
     except csv.Error:
-        return 0, 0, 0
-    widths = Counter(len(row) for row in rows if len(row) > 1)
-    headed = [(widths[len(row)], len(row)) for row in rows if len(row) > 1 and _all_names(row)]
-    return max(map(_known_names, rows), default=0) // 2, *max(headed, default=(0, 0))
+        return 0, -ROWS_SEARCHED, 0
+    rows = [row for row in rows if row]
+    headed = [
+        (sum(1 if len(other) == len(row) else -1 for other in rows[place:]), len(row))
+        for place, row in enumerate(rows)
+        if len(row) > 1 and _all_names(row)
+    ]
+    return max(map(_known_names, rows), default=0) // 2, *max(headed, default=(-ROWS_SEARCHED, 0))
 
 
 def _is_blank(cell: Any) -> bool:
@@ -96,6 +102,25 @@ def _header_place(rows: Sequence[Sequence[Any]]) -> int:
     return next((place for place in wide[:1] + wide if filled[place] >= usual and _all_names(rows[place])), wide[0])
 
 
+def _is_comment(cells: Sequence[Any], width: int) -> bool:
+    return str(cells[0]).startswith("#") and width > 1 and all(map(_is_blank, cells[1:]))
+
+
+def _is_total(last: Sequence[Any], above: Sequence[Sequence[Any]]) -> bool:
+    """The word alone could be a customer's name."""
+
+    def number(cells: Sequence[Any], column: int) -> float:
+        try:
+            return float(str(cells[column]).replace(",", "."))
+        except (ValueError, IndexError):
+            return 0.0
+
+    if name_key(last[0]) not in _TOTAL_WORDS or len(above) < 2:
+        return False
+    pairs = [(number(last, column), sum(number(cells, column) for cells in above)) for column in range(1, len(last))]
+    return all(math.isclose(stated, added, rel_tol=1e-3) for stated, added in pairs if stated)
+
+
 def _table(name: str, numbered: Iterable[tuple[int, Any]], findings: list[Finding], decimal: str | None) -> RawTable:
     rows = [(number, cells) for number, cells in numbered if not all(map(_is_blank, cells))]
     if not rows:
@@ -106,13 +131,16 @@ def _table(name: str, numbered: Iterable[tuple[int, Any]], findings: list[Findin
     width = max(column for column, title in enumerate(header) if title) + 1
     body = []
     for number, cells in rows[place + 1 :]:
-        if cells == rows[place][1]:  # files joined end to end repeat the header
+        if cells == rows[place][1] or _is_comment(cells, width):  # files joined end to end repeat the header
             continue
         if not all(map(_is_blank, cells[len(header) :])):
             message = f"The row has {len(cells)} values, but the header has {len(header)}."
             remedy = "With decimal commas, separate by semicolons; put other values with a comma in quotes."
             findings.append(Finding("error", "extra_values", message, name, f"row {number}", remedy=remedy))
         body.append((number, cells))
+    if body and _is_total(body[-1][1], [cells for _, cells in body[:-1]]):
+        message = "The last row adds up the others, and is left out."
+        findings.append(Finding("note", "total_row", message, name, f"row {body.pop()[0]}"))
     grid = np.full((len(body), width), None, object)
     for row, (_, cells) in enumerate(body):
         grid[row, : len(cells)] = cells[:width]

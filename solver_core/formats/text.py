@@ -20,6 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_BYTES = 4096
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)
 
 
@@ -44,11 +45,15 @@ def read_text(path: Path, findings: list[Finding]) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def parse_json(text: str, source: str) -> Any:
+def _json_depth(text: str) -> int:
     outside_strings = b"".join(_ESCAPE.sub(b"", text.encode(errors="replace")).split(b'"')[::2])
-    brackets = np.frombuffer(outside_strings.translate(None, bytes(set(range(256)) - set(b"[]{}"))), np.uint8)
-    depth = np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1))
-    require_within(source, int(depth.max(initial=0)), MOST_NESTING, "levels of nesting")
+    brackets = np.frombuffer(outside_strings.translate(None, _NOT_BRACKETS), np.uint8)
+    return int(np.cumsum(np.where((brackets == ord("[")) | (brackets == ord("{")), 1, -1)).max(initial=0))
+
+
+def parse_json(text: str, source: str) -> Any:
+    if text.count("[") + text.count("{") > MOST_NESTING:
+        require_within(source, _json_depth(text), MOST_NESTING, "levels of nesting")
     try:
         return json.loads(text)
     except ValueError as error:

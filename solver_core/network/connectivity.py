@@ -27,8 +27,11 @@ def check_supply(draft: Draft, leave_out_all: bool, leave_out_spare: bool) -> np
             message, remedy = "No node is a source.", "Mark the node where the grid above feeds the network."
             draft.findings.append(draft.node_table.finding("error", "no_source", message, None, "is_source", remedy))
         return np.ones(count, bool)
-    if not {"from_node", "to_node"} <= set(draft.line_table.frame.columns):
+    if not (len(draft.line_table) and {"from_node", "to_node"} <= set(draft.line_table.frame.columns)):
         return np.ones(count, bool)
+    is_reached = np.isin(np.arange(count), [lines["from_node"], lines["to_node"]])
+    for node in np.flatnonzero(is_source & ~is_reached & nodes["is_named"]).tolist():
+        draft.at_node("warning", "idle_source", "No line reaches this source.", node, None, "Connect it, or delete it.")
     conducts = draft.has_ends & (lines["closed"] != 0)  # an unreadable state has its own error
     edges = (np.ones(conducts.sum()), (lines["from_node"][conducts], lines["to_node"][conducts]))
     island = connected_components(coo_matrix(edges, shape=(count, count)), directed=False)[1]
@@ -64,16 +67,17 @@ def check_supply(draft: Draft, leave_out_all: bool, leave_out_spare: bool) -> np
     return supplied
 
 
-def check_loops(draft: Draft, considered: np.ndarray) -> None:
-    """An error for each closed loop among the `considered` nodes, but for the parallel lines that the grid can hold."""
+def check_loops(draft: Draft, considered: np.ndarray) -> list[int]:
+    """The line that closes each loop among the `considered` nodes. Parallel lines that the grid can hold are none."""
     lines = draft.lines
     rows = np.flatnonzero(draft.has_ends & (lines["closed"] == 1))
     rows = rows[considered[lines["from_node"][rows]]]
     if not len(rows):
-        return
+        return []
     values = {name: np.nan_to_num(lines[name][rows], nan=1.0) for name in ("r_ohm", "x_ohm", "ratio", "g_us", "b_us")}
     closed = Lines(id=rows, from_node=lines["from_node"][rows], to_node=lines["to_node"][rows], **values)
     node_bus, line_branch = join_parallel_lines(Network(Nodes(id=draft.nodes["id"], kv=np.ones(1)), closed))
+    _report_parallel_lines(draft, rows, line_branch)
 
     source_at: dict[int, str] = {}
     for node in np.flatnonzero(draft.nodes["is_source"] == 1).tolist():
@@ -93,6 +97,20 @@ def check_loops(draft: Draft, considered: np.ndarray) -> None:
         through = f", with the lines {listed(lines['id'][loop], 12)}" if loop else ""
         message = f"This closed line {what}{through}. A meshed part cannot be studied."
         draft.at_line("error", "closed_loop", message, line, "closed", "Mark the line that is normally open as open.")
+    return closing
+
+
+def _report_parallel_lines(draft: Draft, rows: np.ndarray, line_branch: np.ndarray) -> None:
+    lines, within_bus = draft.lines, line_branch < 0
+    bundled = within_bus | (np.bincount(line_branch + 1)[line_branch + 1] > 1)
+    if len(held := rows[bundled & (lines["switchable"][rows] == 1)]):
+        message = (
+            f"Lines in parallel, and the couplers between them, stay closed in every plan: {listed(lines['id'][held])}."
+        )
+        draft.at_line("note", "parallel_lines", message, held[0], None, "To study one of them open, mark it as open.")
+    if len(rated := rows[within_bus & np.isfinite(lines["rating_a"][rows])]):
+        message = f"The ratings of couplers between parallel lines do not limit a plan: {listed(lines['id'][rated])}."
+        draft.at_line("warning", "unsupported", message, rated[0], "rating_a", "Check their loading in the result.")
 
 
 def _closing_lines(edges: dict[int, tuple[int, int]], sources: list[int], bus_count: int) -> list[int]:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Finding
-from .schema import Field, guess_fields, name_key
+from .schema import ID_FIELDS, ORIGIN_COLUMNS, Field, guess_fields, name_key
 from .wkb import anchor
 
 # A mark is certainly the decimal one unless it could group thousands: 1 to 3 digits, the mark, and 3 digits.
@@ -26,6 +26,7 @@ _CERTAIN_DECIMAL = {
     for mark, other in (".,", ",.")
 }
 _LONGEST_NUMBER = 60
+_NOT_NUMBERS = {*ID_FIELDS, *ORIGIN_COLUMNS}
 
 
 def decimal_marks(values: Sequence[Any] | np.ndarray) -> set[str]:
@@ -46,6 +47,7 @@ class RawTable:
     field_names: Mapping[str, str] = field(default_factory=dict)  # the user's name of each renamed column
     decimal: str | None = None  # the decimal mark that the file's form suggests
     findings: tuple[Finding, ...] = ()  # from reading
+    unmapped: tuple[str, ...] = ()  # the columns that `mapped` left out
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -64,8 +66,17 @@ class RawTable:
 
     @cached_property
     def decimal_marks(self) -> set[str]:
-        texts = [self.values(column) for column in self.frame.columns]
-        return {mark for values in texts if values.dtype == object for mark in decimal_marks(values)}
+        """Those of the whole table. Failing any, the file's form decides for numbers such as 1,250."""
+        columns = [self.values(column) for column in self.frame.columns if column not in _NOT_NUMBERS]
+        cells = [cell for values in columns if values.dtype == object for cell in values if isinstance(cell, str)]
+        marks = decimal_marks(cells)
+        if (
+            not marks
+            and self.decimal
+            and any(cell.replace(self.decimal, "", 1).isdigit() != cell.isdigit() for cell in cells)
+        ):
+            return {self.decimal}
+        return marks
 
     def mapped(self, fields: Sequence[Field], columns: Mapping[str, str] | None = None) -> RawTable:
         """Only the columns of `fields`, under their names. `columns` gives their present names, or they are guessed."""
@@ -77,7 +88,8 @@ class RawTable:
             if len(rivals) > 1:
                 message = f"{len(rivals)} fields have this name, so it is not clear which one holds {name}."
                 findings.append(Finding("error", "duplicate_field", message, self.name, None, column, "Keep one."))
-        return replace(self, frame=frame, field_names=dict(columns), findings=tuple(findings))
+        unmapped = tuple(column for column in self.frame.columns if column not in columns.values())
+        return replace(self, frame=frame, field_names=dict(columns), findings=tuple(findings), unmapped=unmapped)
 
     def take(self, rows: Sequence[int] | np.ndarray) -> RawTable:
         wkb, ids = (None if part is None else [part[row] for row in rows] for part in (self.wkb, self.feature_ids))

@@ -85,7 +85,7 @@ NODES = (
 )
 
 LINES = (
-    _needed("id", "id", "", "The line's name", "line_id branch_id line branch pp_index cod_id name"),
+    _needed("id", "id", "", "The line's name", "line_id branch_id line branch pp_index cod_id name fid"),
     _needed("from_node", "id", "", "The node at one end", "from from_bus f_bus from_id start_node node_1 bus_1 pac_1"),
     _needed("to_node", "id", "", "The node at the other end", "to to_bus t_bus to_id end_node node_2 bus_2 pac_2"),
     _needed("r_ohm", "number", "ohm", "Resistance of the whole line", "r_ohms resistance_ohm", low=0.0, high=1e6),
@@ -107,7 +107,7 @@ LINES = (
 )
 
 GENERATORS = (
-    _needed("id", "id", "", "The generator's name", "generator_id gen_id generator name"),
+    _needed("id", "id", "", "The generator's name", "generator_id gen_id generator name fid"),
     _needed("node", "id", "", "The node where it connects", "node_id bus bus_id"),
     _number("s_max_mva", "MVA", "Apparent power rating; empty is whatever `p_max_mw` needs", "s_mva sn_mva mva", NAN,
             low=0.0, high=1e6),
@@ -130,6 +130,7 @@ LOAD_CASES = (
 # fmt: on
 
 TABLES = {"nodes": NODES, "lines": LINES, "generators": GENERATORS, "load_cases": LOAD_CASES}
+ID_FIELDS = frozenset(field.name for fields in TABLES.values() for field in fields if field.type == "id")
 TABLE_ALIASES = {
     "nodes": "node buses bus busbars",
     "lines": "line branches branch",

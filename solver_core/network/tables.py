@@ -27,18 +27,21 @@ SEVERITIES = ("error", "warning", "note")
 class DataError(InputError):
     """Errors in a network's data. `findings` has every problem, and their coordinates are in `crs`."""
 
-    def __init__(self, findings: Sequence[Finding], crs: str | None = None, usable: Network | None = None) -> None:
+    def __init__(self, findings: Sequence[Finding], crs: str | None = None, usable: CaseTables | None = None) -> None:
         count = sum(finding.severity == "error" for finding in findings)
         super().__init__(f"The data has {count} error{'s' * (count != 1)}.", worst_first(findings))
         self.crs = crs
-        self.usable = usable  # the supplied part, where islands are all that is wrong
+        self.usable = usable  # the case without its faults, on which the limits can still be checked
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DataError, (self.findings, self.crs)
 
 
 def worst_first(findings: Sequence[Finding]) -> tuple[Finding, ...]:
-    return tuple(sorted(dict.fromkeys(findings), key=lambda finding: SEVERITIES.index(finding.severity)))
+    """An island is often the effect of another error, so it follows them."""
+    return tuple(
+        sorted(dict.fromkeys(findings), key=lambda one: (SEVERITIES.index(one.severity), one.code == "island"))
+    )
 
 
 def network_from_tables(
@@ -49,14 +52,13 @@ def network_from_tables(
     draft = _draft(case, findings)
     check_units(draft)
     supplied = check_supply(draft, leave_out_unsupplied, case.has_spare_nodes)
-    check_loops(draft, supplied | (not leave_out_unsupplied))
+    closing = check_loops(draft, supplied | (not leave_out_unsupplied))
     units = generator_columns(case.generators, draft.nodes, findings) if case.generators else {}
     stored = split_load_cases(case.load_cases, findings) if case.load_cases else []
     hours = tuple(read_load_case(hour, draft.nodes, findings) for hour in (*stored, *load_cases))
     check_load_cases(hours, findings)
-    errors = {finding.code for finding in findings if finding.severity == "error"}
-    if errors - {"island"}:
-        raise DataError(findings, case.crs)
+    if any(finding.severity == "error" for finding in findings):
+        raise DataError(findings, case.crs, _without_faults(draft, closing))
 
     lines = case.lines
     origins: dict[str, Any] = {
@@ -75,8 +77,6 @@ def network_from_tables(
     )
     if not supplied.all():
         network = supplied_part(network, supplied)
-    if errors:
-        raise DataError(findings, case.crs, network)
     if case.held_voltages:
         from .held_voltages import with_voltages_held  # only this needs the compiled load flow
 
@@ -96,6 +96,25 @@ def with_additions(
     if any(finding.severity == "error" for finding in findings):
         raise DataError(findings, network.crs)
     return replace(network, generators=Generators(**units), load_cases=hours, findings=worst_first(findings))
+
+
+def _without_faults(draft: Draft, closing: list[int]) -> CaseTables:
+    """Unreadable loads and impedances are 0, loops are opened, and what cannot be placed is dropped."""
+    nodes, lines, table = pd.DataFrame(draft.nodes), pd.DataFrame(draft.lines), draft.line_table
+    known = np.append(draft.nodes["is_named"] & np.isfinite(draft.nodes["kv"]), False)
+    kept = draft.has_ends & known[draft.lines["from_node"]] & known[draft.lines["to_node"]]
+    kept &= (lines["id"].notna() & ~lines["id"].duplicated()).to_numpy()
+    lines.loc[closing, "closed"] = 0.0
+    for end in ("from_node", "to_node"):
+        lines[end] = np.append(draft.nodes["id"], [None])[draft.lines[end]]  # type: ignore[arg-type]
+    lines["wkb"] = pd.Series([table.geometry(row) for row in range(len(table))], dtype=object)
+    for column in {"layer", "feature"} & set(table.frame.columns):
+        lines[column] = table.values(column)
+    return CaseTables(
+        RawTable(draft.node_table.name, nodes.fillna({"p_mw": 0.0, "q_mvar": 0.0})[known[:-1]]),
+        RawTable(table.name, lines.fillna({"r_ohm": 0.0, "x_ohm": 0.0, "closed": 0.0})[kept]),
+        crs=draft.crs,
+    )
 
 
 def _columns(table: Table) -> Columns:

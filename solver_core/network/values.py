@@ -21,6 +21,7 @@ _NO = "0 false f no n off open opened nej nein não nao non falsch falskt faux f
 FLAG_WORDS = {**dict.fromkeys(_YES.split(), True), **dict.fromkeys(_NO.split(), False)}
 _WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)[.,]0{4,}")
 _SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-", "–": "-"})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([ '.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 _COULD_BE_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
@@ -48,6 +49,8 @@ def id_text(value: Any) -> str | None:
         if text[-1:] == "0" and (whole := _WHOLE.fullmatch(text)):
             return whole[1] or whole[2]
         return None if text in ("", "NULL", "NaN", "nan", "#N/A") else text
+    if isinstance(value, int):
+        return str(value)
     if is_empty(value):
         return None
     return str(int(value)) if isinstance(value, (float, np.floating)) and float(value).is_integer() else str(value)
@@ -76,8 +79,12 @@ def read_numbers(table: RawTable, column: str, findings: list[Finding]) -> tuple
         if is_empty(cell):
             empty[row] = True
             continue
+        if isinstance(cell, float):
+            numbers[row] = cell
+            continue
         text = str(cell).translate(_SPACES).strip().lstrip("'")
-        either = _COULD_BE_EITHER.fullmatch(text) if isinstance(cell, str) else None
+        text = text if text.isascii() else text.translate(_FULL_WIDTH)
+        either = _COULD_BE_EITHER.fullmatch(text)
         if either and (marks or {"."}) != {either[1]}:
             whole = text.replace(either[1], "")
             if len(marks) != 1:
@@ -118,6 +125,8 @@ def read_flags(
     """1.0, 0.0 or NaN, and which cells are empty. `words` are in lower case."""
     cells = table.values(column).tolist()
     flags, empty = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    if words is FLAG_WORDS and all(cell is True or cell is False for cell in cells):
+        return np.array(cells, float), empty
     for row, cell in enumerate(cells):
         word = (id_text(cell) or "").casefold()
         if word in words:
@@ -141,7 +150,9 @@ def _read_field(table: RawTable, field: Field, findings: list[Finding]) -> np.nd
     name, dtype = field.name, float if field.type in ("number", "flag") else object
     if name not in table:
         if field.required:
-            remedy = f"Add it ({field.meaning[0].lower()}{field.meaning[1:]}), or map another field to it."
+            meaning = ", ".join(filter(None, (field.meaning[0].lower() + field.meaning[1:], field.unit)))
+            others = f" ({', '.join(map(quoted, table.unmapped[:12]))})" if table.unmapped else ""
+            remedy = f"Add it ({meaning}), or map another field{others} to it, with its unit."
             findings.append(table.finding("error", "missing_field", "The field is missing.", None, name, remedy))
         elif field.name == "min_pf" and len(table):
             findings.append(table.finding("note", "default_used", f"Not given, so {field.default}.", None, name))

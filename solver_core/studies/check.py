@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 from ..errors import Finding, InputError
 from ..formats.cases import read_case
 from ..network.model import Network
-from ..network.tables import DataError, worst_first
+from ..network.tables import DataError, network_from_tables, worst_first
 from ..network.wkb import NOWHERE, anchor
 from ..results import LimitState, Result
 from ..settings import Settings
@@ -30,7 +31,7 @@ _VOLTAGE_REMEDY = "Check the source voltage, the taps and the loads. If they are
 
 @dataclass(frozen=True)
 class CheckResult(Result):
-    """`findings` has the errors first. `counts` is empty when the errors leave no network to count."""
+    """`findings` has the errors first. `counts` is empty when there are errors."""
 
     findings: tuple[Finding, ...]
     violations: tuple[LimitState, ...]  # with the new generators off; each is also a warning in `findings`
@@ -54,23 +55,11 @@ def check(case: Network | str | Path | Callable[[], Network], *, settings: Setti
     Bad data raises nothing here: it is the result.
     """
     try:
-        network: Network | None = (
-            read_case(case) if isinstance(case, (str, Path)) else case() if callable(case) else case
-        )
-        assert network is not None
-        findings, crs = network.findings, network.crs
-    except InputError as error:
-        network, crs = (error.usable, error.crs) if isinstance(error, DataError) else (None, None)
-        findings = error.findings
-        if all(finding.severity != "error" for finding in findings):
-            findings = (Finding("error", "bad_input", error.message), *findings)
-    started = time.perf_counter()
-    if network is None:
-        return CheckResult(worst_first(findings), (), {}, None, crs, 0.0)
-    try:
+        network = read_case(case) if isinstance(case, (str, Path)) else case() if callable(case) else case
+        started = time.perf_counter()
         violations = flow(network, settings=settings).violations
-    except InputError as error:  # a Network made by hand has had no checks
-        findings, violations = (*findings, Finding("error", "bad_input", error.message), *error.findings), ()
+    except InputError as error:
+        return _faulty(error, settings)
     nodes, lines = network.nodes, network.lines
     counts = {
         "nodes": len(nodes),
@@ -82,8 +71,27 @@ def check(case: Network | str | Path | Callable[[], Network], *, settings: Setti
         "generators": len(network.generators),
         "load_cases": 1 + len(network.load_cases),
     }
-    findings = worst_first([*findings, *(_broken_limit(network, state) for state in violations)])
-    return CheckResult(findings, violations, counts, float(nodes.p_mw.sum()), crs, time.perf_counter() - started)
+    findings = worst_first([*network.findings, *(_broken_limit(network, state) for state in violations)])
+    return CheckResult(
+        findings, violations, counts, float(nodes.p_mw.sum()), network.crs, time.perf_counter() - started
+    )
+
+
+def _faulty(error: InputError, settings: Settings | None) -> CheckResult:
+    started, findings = time.perf_counter(), list(error.findings)
+    if all(finding.severity != "error" for finding in findings):
+        findings.append(Finding("error", "bad_input", error.message))
+    crs, usable = (error.crs, error.usable) if isinstance(error, DataError) else (None, None)
+    violations: tuple[LimitState, ...] = ()
+    note = "Voltages and currents are checked once the errors are mended."
+    if usable is not None:
+        with suppress(InputError):  # too little is left
+            part = network_from_tables(usable, leave_out_unsupplied=True)
+            violations = flow(part, settings=settings).violations
+            findings += [_broken_limit(part, state) for state in violations]
+            note = "Voltages and currents were checked without the faulty parts, and with each loop opened."
+    findings.append(Finding("note", "limits_provisional", note))
+    return CheckResult(worst_first(findings), violations, {}, None, crs, time.perf_counter() - started)
 
 
 def _broken_limit(network: Network, state: LimitState) -> Finding:

@@ -25,6 +25,7 @@ class Elements:
     def __init__(self, table: RawTable, findings: list[Finding]) -> None:
         self.table, self.findings = table, findings
         self.index = list(table.feature_ids or ())
+        self._texts: dict[str, np.ndarray] = {}
         self.in_service = self.flags("in_service", True)
 
     def __len__(self) -> int:
@@ -64,7 +65,9 @@ class Elements:
         return np.where(np.isnan(values), default, values == 1)
 
     def texts(self, column: str) -> np.ndarray:
-        return read_ids(self.table, column) if column in self.table else np.full(len(self), None, object)
+        if column not in self._texts:
+            self._texts[column] = read_ids(self.table, column) if column in self.table else np.full(len(self), None)
+        return self._texts[column]
 
     def ids(self, prefix: str = "") -> list[str]:
         """The index, or the id that the element had when ROPF wrote it."""

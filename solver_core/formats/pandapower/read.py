@@ -116,6 +116,8 @@ def _switching(net: Net, nodes: Buses, sections: Sections) -> _Switching:
 
 def _line_frame(net: Net, nodes: Buses, sections: Sections) -> pd.DataFrame:
     elements, ends, kind = sections.elements, sections.ends, sections.elements.table.name
+    if kind != "line" and not (ends >= 0).any():
+        return pd.DataFrame()
     state = _switching(net, nodes, sections)
     # Like pandapower, keep a line to a bus that is out of service energised from its other end, and drop the rest.
     dead = ~np.append(nodes.in_service, False)[ends]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ def write_pandapower(network: Network, path: Path, set_points: Sequence[SetPoint
         **{name: _data_frame(rows) for name, rows in writer.tables.items() if rows},
         **{"version": PANDAPOWER_FORMAT, "format_version": PANDAPOWER_FORMAT},
         **{"name": network.name, "f_hz": HERTZ, "sn_mva": 1.0},
-        "ropf": {"format_version": FORMAT_VERSION, "in_degrees": network.crs is not None},
+        "ropf": {"format_version": FORMAT_VERSION, "in_degrees": writer.to_degrees is not None},
     }
     write_json(path, {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": content})
     return (*study_data_left_out(network, bool(set_points)), *writer.notes)
@@ -85,8 +86,10 @@ class _Writer:
         self.to_degrees = None
         if network.crs:
             from pyproj import Transformer
+            from pyproj.exceptions import ProjError
 
-            self.to_degrees = Transformer.from_crs(network.crs, "EPSG:4326", always_xy=True).transform
+            with suppress(ProjError):  # a local plane has no place on the earth
+                self.to_degrees = Transformer.from_crs(network.crs, "EPSG:4326", always_xy=True).transform
 
     def add(self, table: str, index: int | None = None, **values: Any) -> int:
         index = len(self.tables[table]) if index is None else index
