@@ -18,7 +18,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QRectF
+from qgis.PyQt.QtCore import QRectF, QSize
 from qgis.PyQt.QtGui import QColor, QFont
 
 from ropf_qgis.results.geometry import places_of
@@ -49,20 +49,21 @@ def draw_capacity(project: QgsProject, network: Network, result: SitesResult, cr
     proven = sum(site.status in PROVEN for site in result.sites)
     subtitle = (
         f"One new generator at a time, at a power factor of {result.min_pf:g} or more, with voltages from "
-        f"{settings.v_min:g} to {settings.v_max:g} pu and no line above {settings.max_loading:g}% of its rating. "
-        f"{proven:,} of {len(result.sites):,} answers are proven."
+        f"{settings.v_min:g} to {settings.v_max:g} pu and no line above {settings.max_loading:g}% of its rating"
+        f"{', whether it runs or not' if settings.hold_without_generators else ''}. "
+        f"{'All' if proven == len(result.sites) else f'{proven:,} of'} {len(result.sites):,} answers are proven."
     )
-    sheet = _Sheet(project, network, 380, 200, "How much generation can connect, and where", subtitle, credit)
+    sheet = _Sheet(project, network, 380, 206, "How much generation can connect, and where", subtitle, credit)
     panels = (
         (f"Hosting capacity with {budget_words(k)}", [layers[f"nodes_k{k}"], layers[f"lines_k{k}"]]),
         (
             f"Gain over today's switching: median {statistics.median(gains):.0f}%, largest {max(gains):.0f}%",
-            [layers[f"gain_k{k}"], layers["network"]],
+            [layers[f"gain_k{k}"], layers["sources"], layers["network"]],
         ),
     )
     for left, (heading, shown) in zip((MARGIN_MM, 194), panels):
         sheet.add_text(heading, QRectF(left, 31, 176, 7), 12, bold=True)
-        sheet.add_legend(sheet.add_map(shown, QRectF(left, 39, 176, 135)), shown[:1], left, 175, columns=8)
+        sheet.add_legend(sheet.add_map(shown, QRectF(left, 39, 176, 135)), shown[:1], left, 175, columns=5)
     sheet.save(path)
 
 
@@ -76,7 +77,7 @@ class _Sheet:
         self._layout.pageCollection().page(0).setPageSize(QgsLayoutSize(width, height))
         inner = width - 2 * MARGIN_MM
         self.add_text(title, QRectF(MARGIN_MM, 8, inner, 10), 19, bold=True)
-        self.add_text(subtitle, QRectF(MARGIN_MM, 19, inner, 7), 10.5, colour="#555555")
+        self.add_text(subtitle, QRectF(MARGIN_MM, 19, inner, 7), 10, colour="#555555")
         self.add_text(f"{credit} Made with ROPF.", QRectF(MARGIN_MM, height - 9, inner, 5), 8, colour="#777777")
 
     def add_text(self, text: str, box: QRectF, points: float, *, bold: bool = False, colour: str = "#222222") -> None:
@@ -108,17 +109,15 @@ class _Sheet:
         legend.setStyleFont(QgsLegendStyle.Style.Subgroup, _font(9.5, True))
         legend.setStyleFont(QgsLegendStyle.Style.SymbolLabel, _font(9, False))
         legend.setStyleMargin(QgsLegendStyle.Style.Symbol, QgsLegendStyle.Side.Top, 1.0)
-        legend.setColumnCount(columns if columns == 1 else 4)
+        legend.setColumnCount(columns)
         legend.setSplitLayer(columns > 1)
-        legend.setColumnSpace(8)
+        legend.setColumnSpace(5)
         legend.setBoxSpace(0)
         legend.setBackgroundEnabled(False)
         self._place(legend, QRectF(left, top, 50, 10))
 
     def save(self, path: Path) -> None:
-        settings = QgsLayoutExporter.ImageExportSettings()
-        settings.dpi, settings.exportMetadata = DPI, False
-        if QgsLayoutExporter(self._layout).exportToImage(str(path), settings) != QgsLayoutExporter.ExportResult.Success:
+        if not QgsLayoutExporter(self._layout).renderPageToImage(0, QSize(), DPI).save(str(path)):
             raise OSError(f"{path} could not be written")
 
     def _place(self, item: Any, box: QRectF) -> None:

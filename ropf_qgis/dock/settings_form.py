@@ -249,5 +249,5 @@ def _limits_title(settings: Settings) -> str:
     """The section is usually folded, so its title says what applies."""
     optional = (settings.max_voltage_change, settings.max_export_mw, settings.fixed_pf)
     more = sum(value is not None for value in optional) + settings.hold_without_generators
-    title = tr("Limits: {:g} – {:g} pu, {:g}% loading").format(settings.v_min, settings.v_max, settings.max_loading)
+    title = tr("Limits: {:g}–{:g} pu, {:g}%").format(settings.v_min, settings.v_max, settings.max_loading)
     return tr("{}, {} more").format(title, more) if more else title

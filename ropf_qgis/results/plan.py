@@ -28,7 +28,7 @@ LOADING_COLOURS = ("#A9B4BF", "#F3C13A", "#F08A24", "#D6331F", "#7A0A2B")
 VOLTAGE_COLOURS = ("#1B7837", "#7FBF7B", "#F7F7F7", "#AF8DC3", "#762A83")  # ColorBrewer's PRGn
 BROKEN_COLOUR = "#E600E6"
 NEAR_LIMIT_SHARE = 0.98  # a line this close to its limit is labelled as a bottleneck
-MOST_NODE_LABELS = 10
+LABEL_SPACING_SHARE = 0.12  # of the network's size
 THINNEST_MM, THICKEST_MM = 0.3, 1.5
 
 
@@ -131,7 +131,7 @@ def _node_layer(
     violations: Sequence[LimitState],
 ) -> ResultLayer:
     forms = {"v_min": "{:.3f} pu", "v_max": "{:.3f} pu", "voltage_change": "ΔV {:.2f}%", "export": "{:.2f} MW"}
-    at_nodes = [state for state in limits if state.limit in forms][:MOST_NODE_LABELS]
+    at_nodes = _far_apart(places, [state for state in limits if state.limit in forms])
     labels = {one.element: in_case(forms[one.limit].format(one.value), one.case) for one in reversed(at_nodes)}
     broken = {state.element for state in violations if state.limit in forms}
     nodes, voltage = places.network.nodes, {state.id: state.v_pu for state in states}
@@ -142,6 +142,18 @@ def _node_layer(
     fields = {"id": str, "v_pu": float, "is_source": bool, "over_limit": bool, "label": str}
     style = partial(_style_nodes, settings=settings)
     return ResultLayer("nodes", tr("Voltage"), "Point", fields, rows, style)
+
+
+def _far_apart(places: Places, states: Sequence[LimitState]) -> list[LimitState]:
+    """The first of each group of neighbours, which reach a voltage limit together."""
+    box = places.extent()
+    least = LABEL_SPACING_SHARE * max(box.width(), box.height())
+    kept: list[LimitState] = []
+    for state in states:
+        place = places.node(state.element)
+        if all(place.distance(places.node(other.element)) > least for other in kept):
+            kept.append(state)
+    return kept
 
 
 def _style_nodes(layer: QgsVectorLayer, settings: Settings) -> None:
@@ -159,7 +171,7 @@ def _style_nodes(layer: QgsVectorLayer, settings: Settings) -> None:
         Rule(tr("Breaks its limit"), '"over_limit"', ring, True),
     ]
     styles.apply_rules(layer, rules, '"is_source" OR "over_limit"')
-    styles.label(layer, colour=VOLTAGE_COLOURS[-1], priority=4)
+    styles.label(layer, colour=VOLTAGE_COLOURS[-1], priority=6, distance_mm=2)
 
 
 def _line_layer(

@@ -32,10 +32,10 @@ SITES_GROUP = "sites"
 VIEWS = {  # the layers that each way of looking at the result shows
     "capacity": ("nodes", "lines"),
     "bottlenecks": ("bottlenecks", "nodes", "lines"),
-    "gain": ("gain", "network"),
-    "bars": ("bars", "network"),
+    "gain": ("gain", "sources", "network"),
+    "bars": ("bars", "sources", "network"),
 }
-CAPACITY_CLASSES = 7
+CLASS_QUANTILES = (0.06, 0.2, 0.35, 0.5, 0.65, 0.8, 0.94)
 ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 GAIN_BREAKS = (1, 10, 25, 50, 100)
 GAIN_COLOURS = ("#D9D9D9", "#FED976", "#FEB24C", "#FC6A32", "#D41020", "#67001F")
@@ -47,7 +47,7 @@ LABELLED_BOTTLENECKS = 10
 def site_layers(network: Network, result: SitesResult, k: int | None) -> list[ResultLayer]:
     """The map for one budget, topmost first. Only the layers of the capacity view are visible."""
     places = places_of(network)
-    return [_bar_layer(places, result), *_budget_layers(places, result, k), _network_layer(places)]
+    return [_bar_layer(places, result), *_budget_layers(places, result, k), *_background(places)]
 
 
 def add_sites(project: QgsProject, network: Network, result: SitesResult) -> dict[str, QgsVectorLayer]:
@@ -57,7 +57,7 @@ def add_sites(project: QgsProject, network: Network, result: SitesResult) -> dic
     for k in result.k:
         choice = f"K = {budget_name(k)}: {budget_words(k)}"
         layers += [replace(one, key=_key(one.key, k), choice=choice) for one in _budget_layers(places, result, k)]
-    made = write_group(project, SITES_GROUP, sites_title(result), [*layers, _network_layer(places)], places.crs)
+    made = write_group(project, SITES_GROUP, sites_title(result), layers + _background(places), places.crs)
     show_view(project, "capacity", result.k[-1])
     return made
 
@@ -84,7 +84,7 @@ def show_view(project: QgsProject, view: str, k: int | None) -> None:
 def capacity_breaks(result: SitesResult) -> list[float]:
     """Round numbers that share the sites about evenly. All budgets have the same, so that their maps compare."""
     values = sorted(site.capacity_mw for site in result.sites if site.capacity_mw)
-    cuts = [values[len(values) * part // CAPACITY_CLASSES] for part in range(1, CAPACITY_CLASSES)] if values else [1.0]
+    cuts = [values[int(len(values) * share)] for share in CLASS_QUANTILES] if values else [1.0]
     return sorted({_round_number(cut) for cut in cuts})
 
 
@@ -168,14 +168,20 @@ def _style_lines(layer: QgsVectorLayer, breaks: list[float], width: float) -> No
     styles.apply_rules(layer, rules)
 
 
-def _network_layer(places: Places) -> ResultLayer:
-    lines = places.network.lines
+def _background(places: Places) -> list[ResultLayer]:
+    """The plain network, under the gain and the bars."""
+    nodes, lines = places.network.nodes, places.network.lines
+    sources = [(places.node(node), node) for node in nodes.id[nodes.is_source]]
+    as_sources = partial(styles.apply_rules, rules=[styles.source_rule("true")])
     rows = [(places.line(line), line, closed) for line, closed in zip(lines.id, lines.closed)]
 
     def style(layer: QgsVectorLayer) -> None:
         styles.apply_rules(layer, [Rule(tr("Line"), '"closed"', styles.stroke("#9A9A9A", 0.3)), styles.open_rule()])
 
-    return ResultLayer("network", tr("Network"), "MultiLineString", {"id": str, "closed": bool}, rows, style, False)
+    return [
+        ResultLayer("sources", tr("Sources"), "Point", {"id": str}, sources, as_sources, False),
+        ResultLayer("network", tr("Network"), "MultiLineString", {"id": str, "closed": bool}, rows, style, False),
+    ]
 
 
 def _gain_layer(places: Places, result: SitesResult, k: int | None) -> ResultLayer:

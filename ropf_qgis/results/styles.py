@@ -159,8 +159,11 @@ def label(
     settings.fieldName, settings.priority, settings.dist = field, priority, distance_mm
     settings.setFormat(text)
     on_lines = layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry
-    placements = QgsPalLayerSettings.Placement
-    settings.placement = placements.Horizontal if on_lines else placements.AroundPoint
+    settings.placement = QgsPalLayerSettings.Placement.AroundPoint
+    if on_lines:  # beside the middle: on a short line, the label would hide what it is about
+        settings.geometryGenerator = "closest_point($geometry, centroid($geometry))"
+        settings.geometryGeneratorType = QgsWkbTypes.GeometryType.PointGeometry
+        settings.geometryGeneratorEnabled = True
     settings.obstacleSettings().setIsObstacle(not on_lines and priority > 5)
     settings.obstacleSettings().setFactor(priority / 5)
     if callout:

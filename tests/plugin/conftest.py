@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from qgis.core import QgsProject
+from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtCore import QCoreApplication, QEvent
 
 import ropf_qgis
@@ -51,8 +51,14 @@ def wait():
 
 
 @pytest.fixture
-def plugin(qgis_iface, project, messages):
+def plugin(qgis_iface, project, messages, monkeypatch, tmp_path):
     """The plugin, started as QGIS starts it."""
+    window = qgis_iface.mainWindow()
+    # pytest-qgis leaves these parts of the interface out.
+    monkeypatch.setattr(qgis_iface, "addDockWidget", window.addDockWidget)
+    monkeypatch.setattr(qgis_iface, "removeDockWidget", window.removeDockWidget, raising=False)
+    monkeypatch.setattr(qgis_iface, "removePluginMenu", lambda *_: None, raising=False)
+    monkeypatch.setattr(QgsApplication, "qgisSettingsDirPath", lambda: str(tmp_path / "profile"))
     plugin = ropf_qgis.classFactory(qgis_iface)
     plugin.initGui()
     yield plugin

@@ -59,9 +59,9 @@ def test_the_boxes_switch_the_map(mapped, project):
     view.budget.setCurrentIndex(1)
     assert visible(project) == {"nodes_k2", "lines_k2"}
     view.look.setCurrentIndex(view.look.findData("gain"))
-    assert visible(project) == {"gain_k2", "network"}
+    assert visible(project) == {"gain_k2", "sources", "network"}
     view.look.setCurrentIndex(view.look.findData("bars"))
-    assert visible(project) == {"bars", "network"}
+    assert visible(project) == {"bars", "sources", "network"}
 
 
 def test_a_click_on_a_node_shows_its_numbers_and_draws_its_switching(mapped, project, qgis_canvas):

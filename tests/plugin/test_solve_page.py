@@ -4,7 +4,7 @@ import shutil
 from dataclasses import fields, replace
 
 import pytest
-from qgis.core import QgsGeometry
+from qgis.core import QgsGeometry, QgsVectorLayer
 from qgis.PyQt.QtCore import QCoreApplication, Qt
 from qgis.PyQt.QtTest import QTest
 
@@ -204,3 +204,20 @@ def test_a_bad_k_starts_nothing(example, plugin, messages, text):
     plugin.actions["solve"].trigger()
     QCoreApplication.processEvents()
     assert not example.context.runner.busy and "whole numbers" in messages[-1][1]
+
+
+def test_qgis_does_not_take_the_results_for_temporary(solved, plugin, project, tmp_path):
+    assert not any(layer.isTemporary() for layer in group_layers(project, "plan").values())
+    plugin.unload()
+    assert project.write(str(tmp_path / "study.qgz")) and project.read(str(tmp_path / "study.qgz"))
+    assert [layer.isValid() for layer in group_layers(project, "plan").values()] == [True] * 4
+
+
+def test_a_plan_is_not_restored_for_layers_that_changed_meanwhile(solved, project, tmp_path):
+    source = next(layer.source() for layer in profile_layers(project) if "rating_a" in layer.fields().names())
+    assert project.write(str(tmp_path / "study.qgz"))
+    project.clear()
+    lines = QgsVectorLayer(source)
+    assert lines.dataProvider().changeAttributeValues({1: {lines.fields().indexOf("rating_a"): 100.0}})
+    reopen(solved, tmp_path / "study.qgz")
+    assert solved.context.solved is None and result_groups(project)["plan"].name().startswith("Out of date")
