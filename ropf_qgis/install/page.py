@@ -53,7 +53,8 @@ class SettingsPage(Page):
         self.body.addWidget(Label(tr("Libraries"), bold=True))
         self.table = Table([tr("Library"), tr("Version"), tr("State")], most_rows=len(REQUIRED) + len(ENGINE_LIBRARIES))
         self.body.addWidget(self.table)
-        self.body.addWidget(Label(tr("ROPF {}").format(solver_core.__version__), quiet=True))
+        about = tr("ROPF {}, in {}").format(solver_core.__version__, libraries.PLUGIN_FOLDER)
+        self.body.addWidget(Label(about, quiet=True))
         self.body.addStretch()
         self.engine_search = Runner(self)  # a licence server that is down keeps the answer waiting
         self.engine_search.failed.connect(context.show_error)
@@ -86,10 +87,10 @@ class SettingsPage(Page):
     def start(self) -> None:
         question = tr(
             "Download and install {}, with what they need?\n\nThey come from the Python Package Index, take up to a "
-            "few hundred megabytes, and go into {}. Nothing else is changed."
+            "few hundred megabytes, and go into the plugin's own folder. Nothing else is changed."
         )
         names, buttons = _names(self.wanted()), QMessageBox.StandardButton
-        text = question.format(names, libraries.PLUGIN_FOLDER / "libraries")
+        text = question.format(names)
         box = QMessageBox(QMessageBox.Icon.Question, "ROPF", text, buttons.Yes | buttons.Cancel, self)
         box.setTextFormat(Qt.TextFormat.PlainText)
         box.button(buttons.Yes).setText(tr("Install"))

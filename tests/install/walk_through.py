@@ -1,0 +1,181 @@
+"""A new user's route in the real QGIS window, from the zip to the PDF. QGIS runs this file with --code.
+
+ROPF_ZIP is the zip and ROPF_OUT a folder, which gets the project, the PDF, screenshots and walk_through.json.
+"""
+
+import json
+import os
+import sys
+import time
+import traceback
+from pathlib import Path
+
+import qgis.utils
+from qgis.core import Qgis, QgsApplication, QgsProject
+from qgis.gui import QgsMessageBarItem
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QT_VERSION_STR, Qt, QTimer
+from qgis.PyQt.QtGui import QPainter
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QMessageBox
+
+OUT = Path(os.environ["ROPF_OUT"])
+SECONDS_A_STEP = 900
+iface = qgis.utils.iface
+seen = {"qgis": Qgis.version(), "qt": QT_VERSION_STR, "python": sys.version.split()[0], "errors": []}
+
+
+def until(condition):
+    deadline = time.monotonic() + SECONDS_A_STEP
+    yield
+    while not condition():
+        assert not seen["errors"] and time.monotonic() < deadline, "the step did not end"
+        yield
+
+
+def dialog_after(action):
+    QTimer.singleShot(0, action)
+    yield from until(QApplication.activeModalWidget)
+    return QApplication.activeModalWidget()
+
+
+def picture(name, dialog=None):
+    yield from until(lambda: not iface.mapCanvas().isDrawing())
+    yield from (None for _ in range(10))
+    yield from until(lambda: not iface.mapCanvas().isDrawing())
+    image = iface.mainWindow().grab()
+    if dialog:
+        painter, box = QPainter(image), dialog.rect().translated(330, 170)
+        painter.drawPixmap(box, dialog.grab())
+        painter.drawRect(box)
+        painter.end()
+    image.save(str(OUT / f"{name}.png"))
+
+
+def note_errors(widget):
+    item = sip.cast(widget, QgsMessageBarItem)
+    if item.level() == Qgis.MessageLevel.Critical:
+        seen["errors"].append(item.text())
+
+
+def install():
+    import numpy
+    import pyplugin_installer
+
+    pyplugin_installer.instance().installFromZipFile(os.environ["ROPF_ZIP"])
+    plugin = qgis.utils.plugins["ropf_qgis"]
+    seen["algorithms"] = [one.id() for one in QgsApplication.processingRegistry().providerById("ropf").algorithms()]
+    plugin.actions["ropf"].trigger()
+    dock = plugin.open_dock()
+    page = dock.pages["settings"]
+    seen["broken_pages"] = {key: one.error.details for key, one in dock.pages.items() if hasattr(one, "error")}
+    seen["first_page"], seen["missing"] = dock.current_page(), page.banner.text()
+    iface.messageBar().clearWidgets()
+    if page.wanted():
+        question = yield from dialog_after(page.install.click)
+        yield from picture("install", question)
+        seen["progress"] = []
+        dock.context.runner.progressed.connect(lambda state: state and seen["progress"].append(state.message))
+        question.button(QMessageBox.StandardButton.Yes).click()
+        yield from until(lambda: not dock.context.runner.busy)
+        seen["progress"] = list(dict.fromkeys(seen["progress"]))
+    assert page.banner.level == "success", page.banner.text()
+    seen["homes"] = {"numpy": numpy.__file__, **{name: __import__(name).__file__ for name in ("numba", "solver_core")}}
+    return plugin
+
+
+def solve_example(plugin):
+    context = plugin.open_dock().context
+    plugin.actions["example"].trigger()
+    yield from until(lambda: not context.runner.busy)
+    QgsProject.instance().write(str(OUT / "example.qgz"))
+    plugin.actions["solve"].trigger()
+    yield from until(lambda: not context.runner.busy)
+    plan = context.solved.result
+    seen["plan"] = {"status": plan.status, "safe": plan.safe, "mw": [step.total_mw for step in plan.steps]}
+    iface.messageBar().clearWidgets()
+    yield from picture("solve")
+
+
+def try_a_scenario(dock):
+    page, canvas = dock.pages["scenarios"], iface.mapCanvas()
+    dock.show_page("scenarios")
+
+    def idle():
+        return not dock.context.runner.busy and not page.watch.busy
+
+    def name_it(button, name):
+        question = yield from dialog_after(button.click)
+        question.setTextValue(name)
+        question.accept()
+        yield from until(idle)
+
+    yield from name_it(page.new, "As applied for")
+    yield from name_it(page.copy, "With a solar park")
+    page.changes.tool_buttons["generator"].click()
+    nodes = page.changes.editor.snapper("node")
+    node = nodes.ids[len(nodes.ids) // 2]
+    place = dock.context.map.to_map(nodes.places.crs).transform(nodes.marker(node).asPoint())
+    pixel = canvas.getCoordinateTransform().transform(place).toQPointF().toPoint()
+    form = yield from dialog_after(lambda: QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=pixel))
+    form.inputs["id"].setText("Solar park")
+    yield from picture("generator", form)
+    form.accept()
+    yield from until(idle)
+    page.changes.tool_buttons["generator"].click()
+    seen["load_flow"] = page.changes.banner.text()
+    yield from picture("load_flow")
+    page.run_all.click()
+    yield from until(idle)
+    seen["scenarios"] = page.table.texts()
+    page.compare.click()
+    yield from picture("scenarios")
+
+
+def map_sites(dock):
+    dock.start("sites")
+    yield from until(lambda: not dock.context.runner.busy)
+    seen["sites"] = dock.context.sites.result.status
+    yield from picture("sites")
+
+
+def report(dock):
+    dock.start("report")
+    yield from until(lambda: not dock.context.runner.busy)
+    dock.pages["report"].export(OUT / "report.pdf")
+    yield from picture("report")
+    QgsProject.instance().write()
+    yield from until(lambda: True)
+
+
+def route():
+    iface.mainWindow().showNormal()
+    iface.mainWindow().resize(1366, 740)
+    iface.mainWindow().findChild(QDockWidget, "Browser").hide()
+    iface.messageBar().widgetAdded.connect(note_errors)
+    plugin = yield from install()
+    yield from solve_example(plugin)
+    if os.environ.get("ROPF_WHOLE_ROUTE"):
+        for part in (try_a_scenario, map_sites, report):
+            yield from part(plugin.open_dock())
+    qgis.utils.unloadPlugin("ropf_qgis")
+    yield from until(lambda: True)
+    seen["finished"] = True
+
+
+def advance(steps):
+    try:
+        next(steps)
+        QTimer.singleShot(50, lambda: advance(steps))
+        return
+    except StopIteration:
+        pass
+    except Exception:
+        seen["errors"].append(traceback.format_exc())
+        iface.mainWindow().grab().save(str(OUT / "failure.png"))
+    (OUT / "walk_through.json").write_text(json.dumps(seen, indent=1))
+    os._exit(0)
+
+
+sys.excepthook = lambda *error: seen["errors"].append("".join(traceback.format_exception(*error)))
+QTimer.singleShot(0, lambda: advance(route()))

@@ -1,0 +1,177 @@
+"""The installer with real pip, on wheels and servers made here."""
+
+import ast
+import http.server
+import os
+import socket
+import subprocess
+import sys
+import threading
+import zipfile
+from xml.etree import ElementTree
+
+import numpy
+import pytest
+import tomllib
+from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import QCoreApplication
+from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox
+
+from ropf_qgis.common import tr
+from ropf_qgis.install import installer, interpreter, libraries
+from ropf_qgis.install.libraries import Library
+from ropf_qgis.install.page import SettingsPage
+from ropf_qgis.install.translation import load_translation
+from solver_core.errors import RopfError
+from tests.support import ROOT
+from tools import translations
+
+WANTED = [Library("ropf-sample", "1", "ropf_sample")]
+
+
+@pytest.fixture
+def plugin_folder(qgis_app, tmp_path, monkeypatch):
+    monkeypatch.setattr(libraries, "PLUGIN_FOLDER", tmp_path / "Åsa's plugin")
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    for name in [name for name in os.environ if name.startswith("PIP_") or name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("PIP_CONFIG_FILE", os.devnull)
+    return libraries.PLUGIN_FOLDER
+
+
+def wheel(folder, name, version, needs="", code=""):
+    folder.mkdir(exist_ok=True)
+    with zipfile.ZipFile(folder / f"{name}-{version}-py3-none-any.whl", "w") as archive:
+        info = f"{name}-{version}.dist-info"
+        archive.writestr(f"{name}.py", code)
+        archive.writestr(f"{info}/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n{needs}")
+        archive.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
+        archive.writestr(f"{info}/RECORD", "")
+    return installer.Source(str(folder))
+
+
+def assert_nothing_installed():
+    assert not list(libraries.library_folder().iterdir())
+
+
+def test_the_libraries_are_those_that_the_package_declares():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    asked = {library.requirement for library in libraries.REQUIRED}
+    assert {one for one in declared if not one.startswith("python-dateutil")} == asked  # pandas brings dateutil
+
+
+def test_an_older_release_is_taken_rather_than_a_newer_numpy(plugin_folder, tmp_path):
+    wheel(tmp_path / "my wheels", "numpy", "99")
+    wheel(tmp_path / "my wheels", "ropf_sample", "2", "Requires-Dist: numpy>=99\n")
+    source = wheel(tmp_path / "my wheels", "ropf_sample", "1", "Requires-Dist: numpy\n", "import numpy")
+    assert installer.install(WANTED, source) == ["ropf-sample 1"]
+    libraries.activate()
+    assert libraries.is_usable(WANTED[0]) and libraries.installed_version("numpy") == numpy.__version__
+    assert not list(plugin_folder.rglob("numpy*"))
+
+
+def test_a_library_of_qgis_that_is_too_old_is_not_replaced(plugin_folder):
+    with pytest.raises(RopfError, match="never replaces it. Update QGIS"):
+        installer.install([Library("numpy", "99")], installer.Source())
+
+
+def test_a_library_that_does_not_load_is_removed(plugin_folder, tmp_path):
+    with pytest.raises(RopfError, match="do not load") as caught:
+        installer.install(WANTED, wheel(tmp_path, "ropf_sample", "1", code="raise ImportError('no such DLL')"))
+    assert "no such DLL" in caught.value.details
+    assert_nothing_installed()
+
+
+def test_offline(plugin_folder):
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        index = f"http://127.0.0.1:{unanswered.getsockname()[1]}/"
+        with pytest.raises(RopfError, match="cannot be reached.*Install from a folder"):
+            installer.install(WANTED, installer.Source(variables={"PIP_INDEX_URL": index}))
+    assert_nothing_installed()
+
+
+def test_refused(plugin_folder):
+    class Refuse(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_error(403)
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Refuse) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        source = installer.Source(variables={"PIP_INDEX_URL": f"http://127.0.0.1:{server.server_port}/"})
+        try:
+            with pytest.raises(RopfError, match="refused.*Install from a folder"):
+                installer.install(WANTED, source)
+        finally:
+            server.shutdown()
+
+
+def test_cancel_leaves_nothing(plugin_folder, tmp_path):
+    cancel = threading.Event()
+    with pytest.raises(interpreter.Cancelled):
+        source = wheel(tmp_path, "ropf_sample", "1")
+        installer.install(WANTED, source, progress=lambda state: state.fraction and cancel.set(), cancel=cancel)
+    assert_nothing_installed()
+
+
+@pytest.mark.parametrize(
+    ("program", "prefix", "python"),
+    [
+        ("QGIS 3.40/bin/qgis-ltr-bin.exe", "QGIS 3.40/apps/Python312", "QGIS 3.40/apps/Python312/python.exe"),
+        ("QGIS.app/Contents/MacOS/QGIS", "QGIS.app/Contents/MacOS", "QGIS.app/Contents/MacOS/bin/python3"),
+        ("QGIS.app/Contents/MacOS/QGIS", "QGIS.app/Contents/Frameworks", "QGIS.app/Contents/MacOS/python"),
+    ],
+)
+def test_python_is_found_where_sys_executable_is_qgis(qgis_app, tmp_path, monkeypatch, program, prefix, python):
+    for name, script in ((program, f"touch '{tmp_path}/started'"), (python, f"exec '{sys.executable}' \"$@\"")):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / program))
+    monkeypatch.setattr(sys, "prefix", str(tmp_path / prefix))
+    assert interpreter.find_python() == tmp_path / python
+    assert not (tmp_path / "started").exists()
+
+
+def test_declining_installs_nothing_and_leads_to_the_folder(context, plugin_folder, tmp_path, monkeypatch, wait):
+    monkeypatch.setattr(libraries, "REQUIRED", WANTED)
+    page = SettingsPage(context)
+    assert "ropf-sample" in page.banner.text()
+    monkeypatch.setattr(QMessageBox, "exec", lambda _: QMessageBox.StandardButton.Cancel)
+    page.install.click()
+    assert not context.runner.busy and not page.offline.isCollapsed()
+    assert f"numpy=={numpy.__version__}" in page.command.text()
+
+    wheel(tmp_path, "ropf_sample", "1")
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
+    page.from_folder.click()
+    wait(context)
+    assert page.banner.level == "success" and page.install.isHidden()
+    while page.engine_search.busy:
+        QCoreApplication.processEvents()
+    assert "SCIP: available" in page.engines.text() and "licence" in page.engines.text().splitlines()[-1]
+
+
+def test_all_text_can_be_extracted():
+    computed = {
+        place: ast.unparse(text) for place, text in translations.arguments_of_tr() if not isinstance(text, ast.Constant)
+    }
+    assert not {place: code for place, code in computed.items() if not code.endswith((".label", ".meaning"))}
+    assert {"Install…", "In service"} <= set(translations.texts())
+
+
+def test_a_translation_survives_an_update_and_is_loaded(qgis_app, tmp_path, monkeypatch):
+    path, text = tmp_path / "ropf_sv.ts", "Install…"
+    translations.update(path, "sv")
+    tree = ElementTree.parse(path)
+    (message,) = [message for message in tree.iter("message") if message.findtext("source") == text]
+    message.find("translation").clear()
+    message.find("translation").text = "Installera…"
+    tree.write(path, encoding="utf-8")
+    translations.update(path, "sv")
+    subprocess.run(["/usr/lib/qt5/bin/lrelease", path], check=True, capture_output=True)
+    monkeypatch.setattr(QgsApplication, "locale", lambda: "sv_SE")
+    translator = load_translation(tmp_path)
+    assert tr(text) == "Installera…"
+    del translator
+    assert tr(text) == text
