@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..formats.cases import LoadCaseFile, read_case
 from ..network.model import Network
 
@@ -27,6 +28,8 @@ def add_case_arguments(parser: argparse.ArgumentParser, *, many: bool = False) -
     add = parser.add_argument_group("case").add_argument
     add("--generators", metavar="FILE.csv", help="new generators, in place of the case's own")
     add("--profile", metavar="FILE", help="how to read GIS layers: a mapping profile, or bdgd or pandapower")
+    setting = "change one of the profile's settings, such as load_share=0.4; repeat for more"
+    add("--set", dest="profile_settings", action="append", metavar="NAME=VALUE", help=setting)
     add("--leave-out-unsupplied", action="store_true", help="study the supplied part, and say what was left out")
     add(
         "--load-case",
@@ -46,10 +49,17 @@ def add_case_arguments(parser: argparse.ArgumentParser, *, many: bool = False) -
 
 def case_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `read_case`."""
+    profile = arguments.profile
+    if arguments.profile_settings:
+        from ..mapping.profile import load_profile
+
+        if profile is None:
+            raise InputError("--set changes a setting of the mapping profile, so it needs --profile.")
+        profile = load_profile(profile).with_settings(arguments.profile_settings)
     return {
         "generators": arguments.generators,
         "load_cases": tuple(arguments.load_cases or ()),
-        "profile": arguments.profile,
+        "profile": profile,
         "leave_out_unsupplied": arguments.leave_out_unsupplied,
     }
 

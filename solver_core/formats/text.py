@@ -21,6 +21,7 @@ _BYTE_ORDER_MARKS = (
 )
 _SAMPLE_BYTES = 4096
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)
 
 
@@ -55,6 +56,9 @@ def parse_json(text: str, source: str) -> Any:
     if text.count("[") + text.count("{") > MOST_NESTING:
         require_within(source, _json_depth(text), MOST_NESTING, "levels of nesting")
     try:
-        return json.loads(text)
+        data = json.loads(text)
+        if _SURROGATE.search(text):  # half of a pair is no character, and could not be written out again
+            return json.loads(json.dumps(data, ensure_ascii=False).encode(errors="replace"))
+        return data
     except ValueError as error:
         raise refusal(source, f"It is not valid JSON: {error}.", "Export it again.") from error

@@ -15,6 +15,7 @@ import numpy as np
 from ..errors import Finding, InputError
 from ..formats.cases import read_case
 from ..network.model import Network
+from ..network.schema import guess_table
 from ..network.tables import DataError, network_from_tables, worst_first
 from ..network.wkb import NOWHERE, anchor
 from ..results import LimitState, Result
@@ -109,4 +110,6 @@ def _broken_limit(network: Network, state: LimitState) -> Finding:
         x, y = nodes.x[nodes.position[state.element]], nodes.y[nodes.position[state.element]]
         field = "max_export_mw" if state.limit == "export" else f"{state.limit}_pu"
         finding = replace(finding, layer="nodes", feature=state.element, field=field)
+        if len(lines) and not guess_table([Path(lines.layer[0] or "lines").stem], "lines"):
+            finding = replace(finding, layer=None)  # mapped layers need not have one for the nodes
     return replace(finding, x=float(x), y=float(y)) if math.isfinite(x + y) else finding

@@ -166,6 +166,11 @@ def test_load_case_flags_describe_the_case_before_them(tmp_path):
         main(["check", str(folder), *described])
 
 
+def test_a_profile_setting_needs_a_profile(tmp_path, capsys):
+    assert main(["flow", str(case_folder(tmp_path)), "--set", "load_share=0.4"]) == 2
+    assert "needs --profile" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("command", ["check", "flow"])
 @pytest.mark.parametrize("name", ["missing", "nodes.csv", "bad.gpkg", "bad.xlsx", "bad.m", "bad.json", "bad.doc"])
 def test_bad_files_exit_with_2_and_are_named(command, name, tmp_path, capsys):

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 import shapefile
 
-from solver_core import InputError, read_case, write_case
+from solver_core import InputError, check, read_case, write_case
 from solver_core.formats import limits, sheets
 from solver_core.formats.layers import read_layers
 from solver_core.grid.build import build_grid
@@ -88,11 +88,20 @@ def damaged_json(value, rng):
 
 
 def read_or_refuse(path):
-    try:
-        read = read_case(path)
-    except InputError as error:
-        json.dumps([str(finding) for finding in error.findings], ensure_ascii=False).encode()
-        return
+    networks = []
+
+    def reading():
+        networks.append(read_case(path))
+        return networks[0]
+
+    result = check(reading)
+    json.dumps(result.to_dict(), ensure_ascii=False, allow_nan=False).encode()
+    assert result.ok == bool(networks)
+    if result.ok:
+        assert_fit_for_the_engines(networks[0])
+
+
+def assert_fit_for_the_engines(read):
     nodes, lines, units, grid = read.nodes, read.lines, read.generators, build_grid(read)
     numbers = [nodes.kv, nodes.p_mw, nodes.q_mvar, nodes.v_set_pu, grid.z, grid.closed_shunt, units.s_max_mva]
     assert all(np.isfinite(values).all() for values in numbers)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..limits import MOST_CELLS, MOST_NESTING
 
-_TOKEN = re.compile(
+_SYMBOL = re.compile(
     r"([ \t]*)((?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\.[*/^']|[^ \t])",
     re.ASCII,
 )
@@ -45,7 +45,7 @@ class Expression:
     """A recursive-descent reader that works out each value as it goes."""
 
     def __init__(self, text: str, workspace: Workspace) -> None:
-        self._tokens = [*_TOKEN.findall(text), ("", _END), ("", _END)]
+        self._symbols = [*_SYMBOL.findall(text), ("", _END), ("", _END)]
         self._at = 0
         self._workspace = workspace
         self._in_matrix = [False]  # where a space separates values
@@ -73,19 +73,19 @@ class Expression:
         values[name] = value
 
     def _peek(self) -> str:
-        return str(self._tokens[self._at][1])
+        return str(self._symbols[self._at][1])
 
     def _next(self) -> str:
-        token = self._peek()
-        self._at += token != _END
-        return token
+        symbol = self._peek()
+        self._at += symbol != _END
+        return symbol
 
-    def _take(self, *tokens: str) -> str:
-        return self._next() if self._peek() in tokens else ""
+    def _take(self, *symbols: str) -> str:
+        return self._next() if self._peek() in symbols else ""
 
-    def _expect(self, token: str) -> None:
-        if self._peek() != token:
-            raise NotUnderstood(f"'{self._peek()[:20]}' is not expected" if self._peek() else f"'{token}' is missing")
+    def _expect(self, symbol: str) -> None:
+        if self._peek() != symbol:
+            raise NotUnderstood(f"'{self._peek()[:20]}' is not expected" if self._peek() else f"'{symbol}' is missing")
         self._next()
 
     @contextmanager
@@ -98,9 +98,9 @@ class Expression:
 
     def _starts_element(self) -> bool:
         """In a matrix, `1 -2` is two values and `1 - 2` is one."""
-        if not (self._in_matrix[-1] and self._tokens[self._at][0]):
+        if not (self._in_matrix[-1] and self._symbols[self._at][0]):
             return False
-        return self._peek() == "(" or not self._tokens[self._at + 1][0]
+        return self._peek() == "(" or not self._symbols[self._at + 1][0]
 
     def _range(self) -> np.ndarray:
         first = self._sum()
@@ -146,23 +146,23 @@ class Expression:
         return np.asarray(_OPERATIONS[operator[-1]](left, right))
 
     def _atom(self) -> np.ndarray:
-        token = self._next()
-        if re.match(r"\.?[0-9]", token):
-            return np.array([[float(token.lower().replace("d", "e"))]])
-        if token == "[":
+        symbol = self._next()
+        if re.match(r"\.?[0-9]", symbol):
+            return np.array([[float(symbol.lower().replace("d", "e"))]])
+        if symbol == "[":
             return self._matrix()
-        if token == "end" and self._ends:
+        if symbol == "end" and self._ends:
             return np.array([[float(self._ends[-1])]])
-        if token not in self._workspace.values:
-            if token in _CONSTANTS:
-                return np.array([[_CONSTANTS[token]]], float)
-            if token == "(" or (token in _FUNCTIONS and self._take("(")):
+        if symbol not in self._workspace.values:
+            if symbol in _CONSTANTS:
+                return np.array([[_CONSTANTS[symbol]]], float)
+            if symbol == "(" or (symbol in _FUNCTIONS and self._take("(")):
                 with self._nested(False):
                     value = self._range()
                 self._expect(")")
                 self._workspace.spend(value.size)
-                return value if token == "(" else _FUNCTIONS[token](value)
-        value = self._variable(token)
+                return value if symbol == "(" else _FUNCTIONS[symbol](value)
+        value = self._variable(symbol)
         if self._peek() == "(" and not self._starts_element():
             self._next()
             return value[np.ix_(*self._indices(value))]
