@@ -13,8 +13,7 @@ from ..errors import EngineError
 from ..formulations.algebra import Monomial, Program
 from .solver_job import Job
 
-# With its default aggregation of variables, SCIP's presolver cuts off feasible plans of this model and proves
-# falsehoods. Rounding in the long chains of substitutions along a feeder is enough for that.
+# With its default aggregation of variables, SCIP's presolver has cut off feasible plans of the paper's model.
 NO_AGGREGATION = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
 TOLERANCE, CAREFUL_TOLERANCE = 1e-7, 1e-9
 ENDED_WELL = ("optimal", "gaplimit", "infeasible", "inforunbd", "userinterrupt")
