@@ -60,7 +60,7 @@ def network_source(given: Given) -> Callable[[], Network]:
 def _snapshot(given: Given, profile: Profile | None, leave_out: bool) -> Snapshot:
     project = given.context.project()
     if given.has("LINES"):
-        snapshot = snapshot_sources(*map(given.source, ("LINES", "NODES", "GENERATORS")), profile)
+        snapshot = snapshot_sources(given.source("LINES"), given.source("NODES"), given.source("GENERATORS"), profile)
     elif not given.has("NODES") and project is not None and (profile or stored_profile(project)):
         snapshot = snapshot_project(project, profile=profile)
     else:

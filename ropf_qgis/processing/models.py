@@ -83,7 +83,7 @@ class Compare(RopfAlgorithm):
         from solver_core.studies.compare import compare
 
         given, k, network = run.given, run.given.budget("K"), run.network()
-        chosen = {"models": given.ids("MODELS") or None, "engines": given.ids("ENGINES") or None}
+        chosen: dict[str, Any] = {"models": given.ids("MODELS") or None, "engines": given.ids("ENGINES") or None}
         result = compare(network, k, **chosen, **run.control)
         run.conclude(result, part := compare_part(network, result), lambda _: voltage_chart(result.answers))
         _write_table(run, part)

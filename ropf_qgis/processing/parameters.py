@@ -12,8 +12,8 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingContext,
     QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterBoolean,
-    QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
@@ -22,13 +22,13 @@ from qgis.core import (
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
 )
+from qgis.core import QgsProcessingParameterDefinition as Parameter
 
 from solver_core.errors import InputError
 from solver_core.settings import ENGINES, MODELS, OBJECTIVES, Settings
 
 from ..common import tr
 
-Parameter = QgsProcessingParameterDefinition
 POINTS, LINES, TABLE = (
     QgsProcessing.SourceType.TypeVectorPoint,
     QgsProcessing.SourceType.TypeVectorLine,
@@ -52,7 +52,9 @@ def number(name: str, label: str, help_text: str, default: float | None, low: fl
     """Without a default, it is optional. Whole limits make it a whole number."""
     kinds = QgsProcessingParameterNumber.Type
     kind = kinds.Integer if isinstance(low, int) and isinstance(high, int) else kinds.Double
-    return helped(QgsProcessingParameterNumber(name, label, kind, default, default is None, low, high), help_text)
+    made = QgsProcessingParameterNumber(name, label, kind, default, default is None, low, high)
+    made.setMetadata({"widget_wrapper": {"decimals": 6 if name == "GAP" else 3}})
+    return helped(made, help_text)
 
 
 def text(name: str, label: str, help_text: str, default: str | None = None) -> Parameter:
@@ -155,6 +157,8 @@ class Given:
 
     def has(self, name: str) -> bool:
         value = self.parameters.get(name)
+        if isinstance(value, QgsProcessingOutputLayerDefinition):  # batch mode gives one even for an empty cell
+            value = value.sink.valueAsString(self.context.expressionContext())[0]
         return self.algorithm.parameterDefinition(name) is not None and not any(value == e for e in (None, NULL, ""))
 
     def _as(self, kind: str, name: str) -> Any:

@@ -13,6 +13,7 @@ from solver_core.errors import InputError, RopfError
 from solver_core.report.model import Report
 
 from ..common import tr
+from ..layers.read import on_own_thread
 from ..report.export import SUFFIXES, export_layout
 from ..report.layout import add_report_layout
 from ..report.letterhead import Letterhead, Stationery
@@ -84,7 +85,8 @@ class MakeReport(RopfAlgorithm):
             if (path := given.output_file(name)) and Path(path).suffix.lower() not in suffixes:
                 raise InputError(tr("'{}' must end in one of {}.").format(path, ", ".join(suffixes)))
         studies = _run_studies(run, run.network(), self.candidates_file)
-        report = report_of(studies, title=given.text("TITLE"), progress=run.progress, cancel=run.cancel)
+        title = given.text("TITLE")
+        report = on_own_thread(lambda: report_of(studies, title=title, progress=run.progress, cancel=run.cancel))
         run.say(report.sections[0].blocks)
         run.write_file("OUTPUT_TABLES", lambda path: write_tables(report, path))
         pages = on_main_thread(lambda: _export(run, report, letterhead), run.cancel)
@@ -96,10 +98,12 @@ def _run_studies(run: Run, network: Network, candidates: str | None) -> dict[str
     from solver_core.studies.solve import ordered_budgets, solve
 
     given, settings = run.given, run.settings
-    k, studies = ordered_budgets([0, *given.budgets("K")]), {}  # the report compares with the network as it stands
+    k = ordered_budgets([0, *given.budgets("K")])  # the report compares with the network as it stands
+    studies: dict[str, tuple[Network, Any]] = {}
 
     def plan() -> Any:
-        return studies["solve"][1] if "solve" in studies else None
+        """Without a safe plan, the further studies take the network as it stands."""
+        return studies["solve"][1] if "solve" in studies and studies["solve"][1].safe else None
 
     has_aim = len(network.generators) > 0 or settings.weights()[1] > 0
     wanted: dict[str, tuple[bool, Callable[[], tuple[Network, Any]]]] = {

@@ -12,6 +12,7 @@ from solver_core.results import SolveResult
 from solver_core.site_results import KINDS, PROVEN, SitesResult, budget_label
 
 from ..common import tr
+from ..layers.read import on_own_thread
 from ..results.geometry import places_of
 from ..results.plan import plan_layers
 from ..results.sites import site_layers
@@ -162,7 +163,7 @@ class Sites(RopfAlgorithm):
         run.warn(result.findings)
         run.say([*sites_finding(network, result), sites_verdict(result)])
         run.write_json(result)
-        run.write_file("OUTPUT_TABLE", lambda path: write_sites(result, network, path))
+        run.write_file("OUTPUT_TABLE", lambda path: on_own_thread(lambda: write_sites(result, network, path)))
         sinks = {"nodes": "OUTPUT_SITES", "lines": "OUTPUT_LINES", "bottlenecks": "OUTPUT_BOTTLENECKS"}
         layers = site_layers(network, result, result.k[-1])
         layers = [one if one.key == "bars" else with_columns(one, k=budget_label(result.k[-1])) for one in layers]

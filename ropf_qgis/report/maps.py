@@ -35,7 +35,7 @@ from .text import RULE, Style
 
 FOOT = 9.0  # the band under a map's content that holds its scale bar
 LEAST_HEIGHT, CLOSE_UP_HEIGHT = 85.0, 62.0
-LEAST_CLOSE_UP_SHARE = 0.04  # of the network's size
+LEAST_CLOSE_UP_SHARE = 0.1  # of the network's size
 NORTH_ARROW = (
     b'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 20 40"><g stroke="#222" stroke-linejoin="round">'
     b'<path d="M6.5 11V1l7 10V1" fill="none" stroke-width="1.5"/><path d="M10 14 3 39l7-6z" fill="#222"/>'

@@ -18,7 +18,7 @@ from ..common import tr
 from ..dock.chart_view import ask_for_file
 from ..dock.context import Context, Studied
 from ..dock.page import Page
-from ..dock.widgets import Banner, Form, Label, Section
+from ..dock.widgets import Banner, Form, Label, Section, StaleBanner
 from .export import SUFFIXES, export_layout
 from .layout import add_report_layout
 from .letterhead import Letterhead
@@ -51,7 +51,9 @@ class ReportPage(Page):
         self.body.addLayout(form)
         self.body.addWidget(more)
         self.contents = Label()
+        self.stale = StaleBanner()
         self.body.addWidget(self.contents)
+        self.body.addWidget(self.stale)
         self.make_button = self.button(tr("Make report"), about, self.start, main=True)
         self.body.addWidget(self.make_button)
         self.banner = Banner()
@@ -69,7 +71,8 @@ class ReportPage(Page):
         self.template.setFilePath(stored["template"])
         self._load_project()
         context.project_changed.connect(self._load_project)
-        for signal in (context.solved_changed, context.sites_changed, context.runner.busy_changed):
+        changes = context.solved_changed, context.sites_changed, context.network_changed, context.settings_changed
+        for signal in (*changes, context.runner.busy_changed):
             signal.connect(self._refresh)
 
     def showEvent(self, event: Any) -> None:
@@ -91,7 +94,7 @@ class ReportPage(Page):
             report = report_of(studies, title=title, progress=progress, cancel=cancel)
             return None if cancel.is_set() else report
 
-        self.context.run(job, lambda report: report and self._show(report, letterhead), tr("Making the report"))
+        self.context.run(job, lambda report: self._show(report, letterhead), tr("Making the report"))
 
     def print_layout(self) -> QgsPrintLayout:
         layout = self.context.project.layoutManager().layoutByName(self._layout_name)
@@ -122,7 +125,9 @@ class ReportPage(Page):
     def _letterhead(self) -> Letterhead:
         return Letterhead(self.organisation.text().strip(), self.logo.filePath(), self.template.filePath())
 
-    def _show(self, report: Report, letterhead: Letterhead) -> None:
+    def _show(self, report: Report | None, letterhead: Letterhead) -> None:
+        if report is None:
+            return
         project = self.context.project
         visible = project.layerTreeRoot().checkedLayers() if self.backgrounds.isChecked() else []
         backgrounds = [layer for layer in visible if layer.type() != QgsMapLayer.LayerType.VectorLayer]
@@ -144,6 +149,8 @@ class ReportPage(Page):
     def _refresh(self, *_: object) -> None:
         names = ", ".join(_study_names()[key] for key in self._studies())
         self.contents.setText(tr("It will cover: {}.").format(names) if names else tr("No study has been run yet."))
+        shown = filter(None, (self.context.solved, self.context.sites))
+        self.stale.setVisible(any(self.context.is_stale(studied) for studied in shown))  # type: ignore[arg-type]
         for button in self._afterwards:
             button.setEnabled(self.report is not None)
 

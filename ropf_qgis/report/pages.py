@@ -54,7 +54,7 @@ class Pages:
 
     def heading(self, text: str, style: Style = HEADING) -> None:
         """It is set together with the next block, so that it never ends a page."""
-        if style is HEADING and self.room < LEAST_SECTION_START:
+        if style in (HEADING, SUBHEADING) and self.room < LEAST_SECTION_START:
             self.new_page()
         self._headings.append((text[:LONGEST_TEXT], style))
 

@@ -28,7 +28,8 @@ def voltage_profile_chart(network: Network, result: SolveResult) -> Figure:
     changed = network.lines.rows([*result.opened, *result.closed])
     concerned = np.concatenate([network.lines.from_node[changed], network.lines.to_node[changed]])
     levels, counts = np.unique(network.nodes.kv, return_counts=True)
-    kv, legend = levels[counts.argmax()], {}
+    kv = levels[counts.argmax()]
+    legend: dict[str, Any] = {}
     all_axes = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (title, state, plan) in zip(all_axes, panels):
         heading = title if result.closed else "Without switching"
@@ -65,7 +66,7 @@ def _draw_state(axes: Any, network: Network, plan: SolveResult | None, concerned
         curve(off, GREY if running else INK, 0.8, "New generators off" if len(network.generators) else "Voltage")
     if plan and running and plan.nodes:
         points = curve(plan.nodes, BLUE, 1.3, "New generators on")[grid.node_bus[network.generators.node]]
-        axes.scatter(*points.T, s=22, marker="^", color=GREEN, edgecolors="white", lw=0.4, zorder=3, label="Generator")
+        axes.scatter(*points.T, s=45, marker="^", color=GREEN, edgecolors=INK, lw=0.4, zorder=3, label="Generator")
     elif running or not off:
         say_empty(axes, "The load flow has no solution.")
     axes.autoscale_view()

@@ -9,9 +9,11 @@ from typing import Any, Callable
 import numpy as np
 
 from .. import __version__
+from ..control import relative_gap
 from ..network.model import BASE_CASE, LoadCase, Network
 from ..scenario_fingerprint import fingerprint
-from ..settings import Settings
+from ..settings import SITES_GAP, SOLVE_GAP, Settings
+from ..site_results import SitesResult
 from .model import Block, Column, Section, Table, Text
 from .words import counted, gap_words, listed, status_words
 
@@ -53,7 +55,7 @@ SETTING_WORDS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "loss_weight": ("Weight on losses (0 to 1)", "{:g}".format),
     "model": ("Model", lambda value: "exact DistFlow" if value == "distflow" else value),
     "engine": ("Engine", str),
-    "gap": ("Gap asked for", _or("the study's default", "{:.4%}")),
+    "gap": ("Gap asked for", _or(f"{SOLVE_GAP:.2%}, or {SITES_GAP:.1%} for hosting capacity", "{:.4%}")),
     "time_limit": ("Time limit", _or("none", "{:g} s")),
     "workers": ("Processor cores", _or("all", "{}")),
 }
@@ -62,7 +64,7 @@ SETTING_WORDS: dict[str, tuple[str, Callable[[Any], str]]] = {
 def assumptions_section(studies: Mapping[str, tuple[Network, Any]]) -> Section:
     """`studies` has the network and the result by the study's name. Studies may differ in both."""
     blocks: list[Block] = [Text(MODEL), _input_table(studies)]
-    networks = {fingerprint(network): network for network, _ in studies.values()}
+    networks = {str(_load_cases(network, 1).rows): network for network, _ in studies.values()}
     blocks += [_load_cases(network, number) for number, network in enumerate(networks.values(), 1)]
     blocks.append(_proof_table(studies))
     findings = dict.fromkeys((f.severity, str(f)) for _, result in studies.values() for f in result.findings)
@@ -115,15 +117,24 @@ def _load_cases(network: Network, number: int) -> Table:
         )
     loads = Column("Net load (MW)", 3), Column("Net load (Mvar)", 3)
     columns = Column("Load case"), *loads, Column("Source voltage (pu)"), Column("New generation available (%)", 0)
-    suffix = "" if number == 1 else f" {number}"
-    title = "Load cases" if number == 1 else f"Load cases of the input {fingerprint(network)}"
-    return Table(f"load_cases{suffix.replace(' ', '_')}", title, columns, rows)
+    if number == 1:
+        return Table("load_cases", "Load cases", columns, rows)
+    return Table(f"load_cases_{number}", "Load cases of a study with other loads", columns, rows)
+
+
+def _gap(result: Any) -> float | None:
+    """Of a site study, the largest; None where some site has no bound."""
+    if not isinstance(result, SitesResult):
+        return getattr(result, "gap", None)
+    pairs = [(site.capacity_mw, site.bound_mw) for site in result.sites if site.status != "infeasible"]
+    gaps = [relative_gap(found, bound) for found, bound in pairs if found is not None and bound is not None]
+    return max(gaps) if gaps and len(gaps) == len(pairs) else None
 
 
 def _proof_table(studies: Mapping[str, tuple[Network, Any]]) -> Table:
     rows = []
     for name, (network, result) in studies.items():
-        status, gap = getattr(result, "status", None), getattr(result, "gap", None)
+        status, gap = getattr(result, "status", None), _gap(result)
         unsafe = getattr(result, "total_mw", None) is not None and not getattr(result, "safe", True)
         words = "UNSAFE" if unsafe else status and status_words(status)
         objective, bound = (

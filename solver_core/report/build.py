@@ -53,7 +53,8 @@ def report_of(
     }
     if not studies or not studies.keys() <= makers.keys():
         raise InputError(f"A report needs the result of at least one of these studies: {', '.join(makers)}.")
-    control, parts, by_name = Control(None, progress, cancel), [], {}
+    control, by_name = Control(None, progress, cancel), {}
+    parts: list[Part] = []
     for key in sorted(studies, key=list(makers).index):
         control.report("Writing the report", fraction=len(parts) / len(studies))
         parts.append(part := makers[key](*studies[key]))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from ..network.model import Network
+from ..network.model import BASE_CASE, Network
 from ..planning_results import FlexibleResult
 from ..results import SolveResult
 from ..settings import EXACT_MODELS
 from .model import Block, KeyFigures, Text
 from .words import counted, gap_words, listed, power, switch_name, why_unproven, within, worst_of
+
+FULL_SHARE = 0.9999
 
 
 def start_of(plan: SolveResult) -> SolveResult | None:
@@ -44,6 +46,8 @@ def plan_finding(network: Network, plan: SolveResult) -> list[Block]:
         return [Text(broken)] if plan.violations else []
     sentences = [_outcome(plan), switching_words(plan), _bottlenecks(network, plan)]
     blocks: list[Block] = [_key_figures(plan), Text(" ".join(filter(None, sentences)))]
+    if not plan.safe:
+        return blocks
     if plan.generators and plan.holds_without_generators:
         blocks.append(Text("The switching also keeps every limit with the new generators off."))
     elif plan.generators:
@@ -111,6 +115,9 @@ def _bottlenecks(network: Network, plan: SolveResult) -> str:
     binding = [state for state in plan.binding if not state.of_generator]
     if not plan.safe:
         return ""
+    units = network.generators
+    if plan.generators and not _about_losses(plan) and (plan.total_mw or 0.0) >= FULL_SHARE * units.p_max_mw.sum():
+        return "Every new generator gives its full output."
     if not binding:
         return "No limit of the network binds."
     kinds = {
@@ -124,7 +131,7 @@ def _bottlenecks(network: Network, plan: SolveResult) -> str:
     named = [f"{kinds[limit]}{'s' * (len(ids) > 1)} {listed(ids, 4)}" for limit, ids in places.items() if ids]
     words = f"What binds is {'; and '.join(named)}."
     cases = binding_cases(plan)
-    if network.load_cases or plan.settings.hold_without_generators:
+    if network.load_cases or cases != [BASE_CASE]:
         quoted = listed([f"“{case}”" for case in cases])
         words += (
             f" The load case that binds is {quoted}." if len(cases) == 1 else f" The load cases that bind: {quoted}."

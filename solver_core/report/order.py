@@ -22,7 +22,7 @@ def order_section(order: SwitchingOrder, plan: SolveResult, after: Map) -> Secti
         for number, step in enumerate(order.steps, 1)
     )
     blocks: list[Block] = [Text(how), order_verdict(order, plan), operations_table(order, plan)]
-    blocks += [_states_table(order, plan), Text(parallel, "note"), CloseUps(after, pairs)]
+    blocks += [_states_table(order, plan), Text(parallel), CloseUps(after, pairs)]
     return Section("Switching order", blocks)
 
 

@@ -117,7 +117,8 @@ def _set_points_and_bottlenecks(network: Network, plan: SolveResult) -> Iterator
 
 def _load_flow_check(network: Network, plan: SolveResult) -> Iterator[Block]:
     yield Text("The plan was run again for this report, through a full AC load flow that is separate from the search.")
-    nodes, rows, flagged = network.nodes, [], set()
+    nodes, flagged = network.nodes, set()
+    rows: list[tuple[object, ...]] = []
     for case in (LoadCase(BASE_CASE, nodes.p_mw, nodes.q_mvar, nodes.v_set_pu), *network.load_cases):
         hour = replace(nodes, p_mw=case.p_mw, q_mvar=case.q_mvar, v_set_pu=case.v_set_pu)
         alone = replace(network.switched(plan.opened, plan.closed), nodes=hour, load_cases=())

@@ -12,7 +12,7 @@ from ..studies.switching_order import switching_order
 from .finding import plan_verdict, switching_words
 from .model import Block, Column, KeyFigures, Map, Part, Section, Table, Text, chart
 from .order import order_section
-from .words import UNITS, counted, listed, power, status_words, switch_list, why_unproven, within
+from .words import UNITS, counted, listed, power, status_words, switch_list, switch_name, why_unproven, within
 
 _YEAR_ROWS = {
     "firm_mw": "Output that fits in every hour (MW)",
@@ -46,7 +46,9 @@ def flexible_part(network: Network, result: FlexibleResult) -> Part:
     else:
         verdict = Text("A load flow of each hour confirms that the output delivered keeps every limit.", "good")
 
-    year = [(title, *(float(getattr(s, name)) for s in states.values())) for name, title in _YEAR_ROWS.items()]
+    year = [
+        (title, *(_whole_if_exact(getattr(s, name)) for s in states.values())) for name, title in _YEAR_ROWS.items()
+    ]
     causes = [
         (when, LIMIT_PLACES[cause.limit].format(cause.element), cause.hours, cause.curtailed_mwh)
         for when, state in states.items()
@@ -68,10 +70,18 @@ def flexible_part(network: Network, result: FlexibleResult) -> Part:
     return Part("Flexible connection", verdict, finding, [Section("Flexible connection", blocks)])
 
 
+def _whole_if_exact(value: float) -> float:
+    return int(value) if value == int(value) else value
+
+
 def outages_part(network: Network, result: OutagesResult) -> Part:
     outages, ids = result.outages, result.switch_ids
     restored, lost = (sum(outage.restored is answer for outage in outages) for answer in (True, False))
-    tested = f"the plan that closes {listed(result.closed)}" if result.closed else "the network as it stands"
+    tested = (
+        f"the plan that closes {listed([switch_name(line, ids) for line in result.closed])}"
+        if result.closed
+        else "the network as it stands"
+    )
     words = f"{counted(len(outages), 'line outage')} were tested on {tested}, at {power(result.total_mw)} of new"
     words += f" generation. All supply can be restored after {restored:,} of them, {within(result.max_changes)}."
     if outages:
@@ -134,14 +144,17 @@ def reinforce_part(network: Network, result: ReinforceResult) -> Part:
         figures += [(power(result.total_mw), "with reinforcement"), (f"{result.cost:,.10g}", "cost")] * bool(
             result.built
         )
+    if result.built and result.total_mw is not None:
         blocks.append(Map(f"The reinforced network, with {power(result.total_mw)}", "state", network, plan))
     if len(result.investments) > 1:
         blocks += [chart("Capacity against cost", investment_chart(result)), _investments(result)]
-    if result.bottlenecks:
+    if any(lift.gain_mw for lift in result.bottlenecks):
         blocks += [chart("What lifting each bottleneck gains", lift_chart(result))]
     blocks.append(_lifts("lifts", "Bottlenecks with switching alone", result.bottlenecks))
     if result.built:
         blocks.append(_lifts("lifts_after_building", "Bottlenecks once it is built", result.bottlenecks_after))
+    if not (result.built or result.bottlenecks):
+        blocks.append(Text("There is nothing to build, and no bottleneck to lift."))
     sections = [Section("Reinforcement", blocks)]
     if plan.closed and isinstance(blocks[0], Map):
         order = switching_order(network, plan.opened, plan.closed, plan.generators, settings=plan.settings)

@@ -6,7 +6,7 @@ from collections import Counter
 from statistics import median
 
 from ..charts.sites import capacity_bars_chart, gain_share_chart
-from ..network.model import Network
+from ..network.model import BASE_CASE, Network
 from ..site_results import PROVEN, SitesResult, budget_label
 from .model import Block, Column, KeyFigures, Map, Part, Section, Table, Text, chart
 from .words import LIMIT_NAMES, counted, limit_table, power, status_words, switch_list, why_unproven, within, worst_of
@@ -61,11 +61,17 @@ def sites_finding(network: Network, result: SitesResult) -> list[Block]:
         figures += [(f"{median(gains.values()):+.1f}%", "median gain"), (f"{gains[best]:+.0f}%", "largest gain")]
         words += f" The largest gain is {gains[best]:.0f}%, at node {best}." if gains[best] >= 0.5 else ""
         words += " Each node has a switching of its own, and the capacities cannot be added up."
+    if limits := Counter(site.limit for site in result.at(last).values() if site.limit):
+        stops = [f"{LIMIT_NAMES[limit].lower()} at {counted(count, 'node')}" for limit, count in limits.most_common()]
+        words += f" What stops them: {', '.join(stops)}."
     cases = Counter(site.limit_case for site in result.at(last).values() if site.limit_case)
-    if cases and (network.load_cases or result.settings.hold_without_generators):
+    if cases and (network.load_cases or set(cases) != {BASE_CASE}):
         case, count = cases.most_common(1)[0]
         words += f" The load case that binds most often is “{case}”, at {counted(count, 'node')}."
     blocks: list[Block] = [KeyFigures(tuple(figures)), Text(words)] if figures else [Text(words)]
+    remarks = Counter(site.reason for site in result.at(last).values() if site.reason and site.capacity_mw)
+    for remark, count in remarks.most_common(2):
+        blocks.append(Text(f"At {counted(count, 'node')}, {within(last)}: {remark}", "warning"))
     if result.violations:
         blocks.append(Text(f"The network already breaks a limit: {worst_of(result.violations)}.", "warning"))
     return blocks
@@ -103,7 +109,8 @@ def _best_sites(result: SitesResult) -> Table:
     ranked = sorted(result.at(last).values(), key=lambda site: (-gains.get(site.node, 0), -(site.capacity_mw or 0)))
     rows = [
         (site.node, *(result.at(k)[site.node].capacity_mw for k in result.k), gains.get(site.node))
-        + (switch_list(site.closed, ids), switch_list(site.opened, ids), status_words(site.status))
+        + (switch_list(site.closed, ids), switch_list(site.opened, ids))
+        + (status_words(site.status) + (f". {site.reason}" if site.reason else ""),)
         for site in ranked
     ]
     columns = Column("Node"), *(Column(f"K = {budget_label(k)} (MW)", 2) for k in result.k), Column("Gain (%)", 1)

@@ -74,7 +74,8 @@ def switch_name(line: str, switch_ids: Mapping[str, str]) -> str:
 
 
 def switch_list(lines: Sequence[str], switch_ids: Mapping[str, str]) -> str:
-    return ", ".join(switch_ids.get(line, line) for line in lines)
+    """Each with its kind, because a switch and a line may have the same id."""
+    return ", ".join(f"switch {switch_ids[line]}" if line in switch_ids else f"line {line}" for line in lines)
 
 
 def worst_of(violations: Sequence[LimitState]) -> str:
@@ -82,7 +83,7 @@ def worst_of(violations: Sequence[LimitState]) -> str:
     return f"{violations[0]}{more}"
 
 
-def limit_table(name: str, title: str, states: Sequence[LimitState], *, broken: bool, most_rows: int = 20) -> Table:
+def limit_table(name: str, title: str, states: Sequence[LimitState], *, broken: bool, most_rows: int = 15) -> Table:
     rows = [
         (
             LIMIT_NAMES[state.limit],

@@ -9,6 +9,7 @@ from dataclasses import fields
 
 import pytest
 from qgis.core import (
+    NULL,
     QgsApplication,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
@@ -17,6 +18,7 @@ from qgis.core import (
     QgsProcessingModelChildAlgorithm,
     QgsProcessingModelChildParameterSource,
     QgsProcessingModelOutput,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsVectorLayer,
 )
@@ -26,7 +28,7 @@ from ropf_qgis.processing.provider import RopfProvider
 from solver_core.formats.cases import write_case
 from solver_core.settings import Settings
 from tests.report.networks import twin_feeders, write_hourly
-from tests.support import ROOT
+from tests.support import ROOT, shared
 
 NETWORK = "LINES NODES GENERATORS CASE LOAD_CASES PROFILE PROFILE_SETTINGS LEAVE_OUT_UNSUPPLIED"
 LIMITS = "V_MIN V_MAX MAX_LOADING MAX_EXPORT_MW"
@@ -140,6 +142,23 @@ def test_layers_a_case_and_the_project_give_the_same_plan(run, case, project):
             ("open", True),
         ]
         assert run.layer(outputs["OUTPUT_LINES"]).crs().authid() == "EPSG:4326"
+
+
+def test_the_empty_cells_of_batch_mode_are_not_values(run, case, project):
+    empty = {"OUTPUT_LINES": QgsProcessingOutputLayerDefinition(""), "OUTPUT_JSON": "", "LOAD_CASES": [NULL]}
+    loaded = QgsProcessingOutputLayerDefinition(TEMPORARY, project)
+    outputs = run("solve", CASE=case, K="0", MODEL="lindistflow-plain", PROFILE=NULL, OUTPUT_NODES=loaded, **empty)
+    assert [name for name in outputs if name.startswith("OUTPUT")] == ["OUTPUT_NODES"]
+    details = run.context.layerToLoadOnCompletionDetails(outputs["OUTPUT_NODES"])
+    assert details.name == "UNSAFE: Node voltages"
+    details.postProcessor().postProcessLayer(nodes := run.layer(outputs["OUTPUT_NODES"]), run.context, run.log)
+    assert nodes.renderer().type() == "RuleRenderer"
+
+
+def test_a_shipped_profile_reads_a_real_network(run):
+    network = {"CASE": str(shared("gis/mux_mv.gpkg")), "PROFILE": "bdgd"}
+    light, heavy = (run("flow", **network, PROFILE_SETTINGS=f"load_share={share}") for share in (0.05, 0.1))
+    assert 0 < light["LOSSES_MW"] < heavy["LOSSES_MW"]
 
 
 def test_a_load_case_binds_and_is_named(run, case, tmp_path):

@@ -188,5 +188,8 @@ def test_one_button_makes_the_report(context, studied, messages, wait, tmp_path)
     wait(context)
     assert [level for level, *_ in messages] == ["success", "success"]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["r.pdf", "r.xlsx"]
+    assert page.stale.isHidden()
+    context.network_changed.emit()
+    assert not page.stale.isHidden()
     context.project.clear()
     assert page.report is None
