@@ -17,7 +17,7 @@ TALLEST_PERCENTILE = 97  # substations take many times more than the rest, and w
 
 def gain_share_chart(result: SitesResult) -> Figure:
     """For each budget, the share of nodes that gain at least y% over the smallest budget."""
-    title = f"Gain in capacity over {budget_label(result.k[0])} switch changes"
+    title = "Gain in capacity from switching" + (f", over K = {budget_label(result.k[0])}" if result.k[0] else "")
     figure, axes = new_chart(title, "Share of nodes that gain at least this much (%)", "Gain (%)")
     for index, k in enumerate(result.k[1:], 1):
         gains = np.sort(list(result.gain_percent(k).values()))[::-1]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..control import relative_gap
 from ..engines.sitemap.batches import Answer, SitePlan
-from ..engines.sitemap.tables import UNLIMITED_MW
+from ..engines.sitemap.tables import SMALLEST_GAP, UNLIMITED_MW
 from ..grid.problem import Plan, Problem, build_problem
 from ..network.model import Generators, Network
 from ..powerflow.audit import audit
@@ -20,6 +20,8 @@ from ..site_results import Site
 
 NEGLIGIBLE_MW = 1e-4
 BISECTIONS = 24
+SCALED_DOWN = "The plan is scaled down to the rating of a coupler between parallel lines, which the bound leaves out."
+NEAR_COLLAPSE = "More could be neither confirmed nor ruled out, as happens near voltage collapse on unrated lines."
 STOPPED = "The study stopped before it found a plan."
 
 
@@ -57,10 +59,14 @@ class SiteWriter:
         cases, closed = self._problem.cases, self._problem.grid.closed
         running = {case.name: q for case, q in zip(cases, plan.q) if case.share > 0}
         element = self._network.lines.id[plan.element] if plan.limit == "loading" else self._node[plan.element]
+        gap = relative_gap(plan.p, answer.bound)
+        reason = self._reason(plan, element)
+        if reason is None and answer.searched and gap > max(self._problem.gap, SMALLEST_GAP):
+            reason = SCALED_DOWN if plan != answer.plan else NEAR_COLLAPSE
         return Site(
             node=node,
             k=k,
-            status="optimal" if relative_gap(plan.p, answer.bound) <= self._problem.gap else unfinished,
+            status="optimal" if gap <= self._problem.gap else unfinished,
             capacity_mw=plan.p,
             bound_mw=bound,
             q_mvar=plan.q[0],
@@ -70,7 +76,7 @@ class SiteWriter:
             limit_element=element,
             limit_case=cases[plan.case].name,
             q_mvar_by_case=running if len(running) > 1 else None,
-            reason=self._reason(plan, element),
+            reason=reason,
         )
 
     def switch_ids(self, found: Sequence[Site]) -> dict[str, str]:

@@ -39,12 +39,13 @@ def climb(net: Net, path: Path, zone: Zone, rows: np.ndarray, depth: int, cap: f
                 if share == 0:
                     continue
                 site = _tangent(net, path, rows[case], case, depth, point)
+                held = net.v_set[case, path.buses[depth]] ** 2
                 box[P_LO], box[P_HI] = share * p * choosing_q, share * p
                 box[Q_LO] = min(net.q_ratio_min, 0.0) * share * p
                 box[Q_HI] = max(net.q_ratio_max, 0.0) * share * p
                 if net.q_ratio_min < net.q_ratio_max:
                     box[Q_LO], box[Q_HI] = max(box[Q_LO], point[1] - point[4]), min(box[Q_HI], point[1] + point[4])
-                count, circles = outline(net, path, rows[case], depth, site, (point[0], point[1], point[2]), box)
+                count, circles = outline(net, path, rows[case], depth, held, site, (point[0], point[1], point[2]), box)
                 count = cut_circles(polygon, count, path.circles[:circles], 1.0 - choosing_q, 1.0 * choosing_q, 40.0)
                 count = cut_circles(polygon, count, path.circles[:circles], 0.0, -1.0, 40.0 * choosing_q)
                 if count == 0:

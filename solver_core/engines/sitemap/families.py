@@ -165,13 +165,15 @@ def bound_family(
         if sites >> site & 1:
             family.seen[best.bus[site]] = 0
             depth = find_path(net.from_bus, tree.parent, tree.feed, path, best.bus[site])
-            fails, holds = -1, depth + 1
-            while holds - fails > 1:
-                exact = (fails + holds) // 2
+            fails, holds, exact = -1, depth + 1, min(best.last_exact[site], depth)
+            for step in range(1, depth + 2):  # the site's last answer is mostly right again, so look near it first
                 if screen(net, tree, family, path, best, site, depth, exact) == NOTHING:
-                    holds = exact
+                    holds, exact = exact, max(exact - step, (fails + exact + 1) // 2 if fails >= 0 else 0)
                 else:
-                    fails = exact
+                    fails, exact = exact, min(exact + step, (exact + holds) // 2 if holds <= depth else depth)
+                if holds - fails <= 1:
+                    break
+            best.last_exact[site] = holds
             if holds > depth:
                 unproven |= 1 << site
                 holds = depth + 1 if net.export[path.buses[depth]] < np.inf else depth

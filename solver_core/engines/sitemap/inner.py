@@ -10,7 +10,9 @@ from ...compiled import FunctionT, kernel
 def lean(function: FunctionT) -> FunctionT:
     """A kernel that allocates nothing, and so need not count references to the dozens of arrays that it is given."""
     compiled = kernel(function)
-    getattr(cast(Any, compiled), "targetoptions", {}).update(_nrt=False, no_cfunc_wrapper=True)
+    getattr(cast(Any, compiled), "targetoptions", {}).update(
+        _nrt=False, no_cfunc_wrapper=True, fastmath={"contract", "arcp"}
+    )
     return compiled
 
 

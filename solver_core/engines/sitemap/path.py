@@ -47,6 +47,7 @@ Triple = tuple[float, float, float]
 Plane = tuple[float, float, float, float]  # centre, slope on p, slope on q, error
 NOISE = 1e-12
 MOST_ROUNDS = 10
+MEANINGLESS = 1e3  # an error in ν; far outside the limits, errors square from branch to branch
 
 
 @inner
@@ -95,7 +96,7 @@ def trace(
         v4 = s * (v4 + abs(u) * p4 + abs(w) * q4 + z2 * l4)
         p0, p1, p2, p3, p4 = p0 + r * l0, p1 + r * l1, p2 + r * l2, p3 + r * l3, p4 + abs(r) * l4
         q0, q1, q2, q3, q4 = q0 + x * l0, q1 + x * l1, q2 + x * l2, q3 + x * l3, q4 + abs(x) * l4
-    if not (abs(v3) > 1e-3 and v4 < 1e30):  # the source says next to nothing about the site's ν
+    if not (abs(v3) > 1e-3 and v4 <= 2 * abs(v3) * r_v):  # the source says less about the site's ν than the box does
         return 0.0, 0.0, 0.0, r_v
     return (held - v0) / v3, -v1 / v3, -v2 / v3, v4 / abs(v3) + rigour * NOISE
 
@@ -109,7 +110,7 @@ def flatten(form: np.ndarray, site: Plane) -> Plane:
 
 @inner
 def outline(
-    net: Net, path: Path, rows: np.ndarray, depth: int, site: Plane, centre: Triple, box: np.ndarray
+    net: Net, path: Path, rows: np.ndarray, depth: int, held: float, site: Plane, centre: Triple, box: np.ndarray
 ) -> tuple[int, int]:
     """Draw the outputs within `box` that the traced forms allow, around `centre`. Counts vertices and circles."""
     polygon, forms = path.polygon, path.forms
@@ -126,7 +127,7 @@ def outline(
     r_q = max(box[Q_HI] - centre[1], centre[1] - box[Q_LO]) + noise
     circles = 0
     for place in range(depth + 1):
-        if count == 0:
+        if count == 0 or not forms[place, 0, 4] < MEANINGLESS:
             break
         v0, v1, v2, v_e = flatten(forms[place, 0], site)
         v_r = abs(v1) * r_p + abs(v2) * r_q
@@ -136,6 +137,10 @@ def outline(
             count = clip(polygon, count, rows[place, LO] - v0 - v_e, -v1, -v2)
         p0, p1, p2, p_e = flatten(forms[place, 1], site)
         if place == depth:
+            if site[1] == 0 and site[2] == 0 and site[3] > 0:  # the site's ν was not taken from the source's
+                count = clip(
+                    polygon, clip(polygon, count, v0 - v_e - held - noise, v1, v2), held - v0 - v_e - noise, -v1, -v2
+                )
             if net.export[path.buses[depth]] < np.inf:
                 count = clip(polygon, count, -p0 - p_e - net.export[path.buses[depth]] - noise, -p1, -p2)
             break
@@ -182,11 +187,8 @@ def shrink(net: Net, path: Path, case: int, depth: int, box: np.ndarray) -> bool
     for _ in range(MOST_ROUNDS):
         centre, radius = measure(box)
         site = trace(net.arcs, path.arcs[:depth], rows, path.forms, net.sign, held, centre, radius, 1.0)
-        box[BLUR] = path.forms[depth, 0, 4]
-        if not box[BLUR] < 1e6:  # too wide for the forms to mean anything
-            box[BLUR] = np.inf
-            return True
-        count, circles = outline(net, path, rows, depth, site, centre, box)
+        box[BLUR] = path.forms[depth, 0, 4] if path.forms[depth, 0, 4] < MEANINGLESS else MEANINGLESS
+        count, circles = outline(net, path, rows, depth, held, site, centre, box)
         count = cut_circles(polygon, count, path.circles[:circles], 1.0, 0.0, 4.0)
         if count == 0:
             return False

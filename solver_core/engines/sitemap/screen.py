@@ -8,7 +8,7 @@ import numpy as np
 
 from ...control import GAP_FLOOR_MW
 from .inner import inner
-from .path import flatten, shrink, split, trace
+from .path import MEANINGLESS, flatten, shrink, split, trace
 from .subtrees import arc_to, update_beside
 from .tables import (
     BLUR,
@@ -18,6 +18,8 @@ from .tables import (
     HI,
     LO,
     MC,
+    ME,
+    MS,
     P_HI,
     P_LO,
     PARENT_SCALE,
@@ -89,34 +91,47 @@ def load_rows(net: Net, tree: Tree, family: Family, path: Path, case: int, depth
 
 
 @inner
-def limit_change(net: Net, path: Path, case: int, depth: int) -> bool:
-    """Narrow each row's range to what the voltage change allows, from an enclosure of the state with the site off."""
+def _allow_change(row: np.ndarray, idle_low: float, idle_high: float, change: float) -> bool:
+    """Narrow a row's range, so that neither its bus nor its witness moves too far from the idle state."""
+    for constant, slope, error in ((0.0, 1.0, 0.0), (row[WC], row[WS], row[WE])):
+        if slope > 0:
+            low = max(math.sqrt(max(constant + slope * idle_low - error, 0.0)) - change - ROUNDING, 0.0)
+            high = math.sqrt(max(constant + slope * idle_high + error, 0.0)) + change + ROUNDING
+            row[LO] = max(row[LO], (low * low - constant - error) / slope)
+            row[HI] = min(row[HI], (high * high - constant + error) / slope)
+    return row[LO] <= row[HI]
+
+
+@inner
+def limit_change(net: Net, tree: Tree, path: Path, case: int, depth: int, exact: int, traces: int) -> bool:
+    """Narrow the rows' ranges to what the voltage change allows, from an enclosure of the state with the site off.
+
+    With no `traces` that is done at the site alone, by the subtrees' maps, which is quick and mostly enough.
+    """
     if net.change > WIDEST_SCREENED_CHANGE_PU or net.share[case] == 0:
         return True
     rows, held = path.rows[case], net.v_set[case, path.buses[depth]] ** 2
     low, high = net.domain[path.buses[0], 0], net.domain[path.buses[0], 1]
+    if exact >= depth:
+        middle, radius = held, 0.0
+        for place in range(depth - 1, -1, -1):
+            lifted = tree.lifted[case, path.buses[place]]
+            middle, radius = lifted[MC] + lifted[MS] * middle, lifted[MS] * radius + lifted[ME]
+        low, high = max(low, middle - radius - ROUNDING), min(high, middle + radius + ROUNDING)
+        if low > high or traces == 0:
+            return low <= high and _allow_change(rows[0], low, high, net.change)
     site = 0.0, 0.0, 0.0, 0.0
-    for _ in range(2):
-        middle, radius = 0.5 * (low + high), 0.5 * (high - low)
-        site = trace(
-            net.arcs, path.arcs[:depth], rows, path.forms, 1.0, held, (0.0, 0.0, middle), (0.0, 0.0, radius), 1.0
-        )
-        if not path.forms[depth, 0, 4] < 1e6:
+    for _ in range(1 if exact >= depth else 2):
+        centre, extent = (0.0, 0.0, 0.5 * (low + high)), (0.0, 0.0, 0.5 * (high - low))
+        site = trace(net.arcs, path.arcs[:depth], rows, path.forms, 1.0, held, centre, extent, 1.0)
+        if not path.forms[depth, 0, 4] < MEANINGLESS:
             return True
-        low, high = max(low, middle + site[0] - site[3]), min(high, middle + site[0] + site[3])
+        low, high = max(low, centre[2] + site[0] - site[3]), min(high, centre[2] + site[0] + site[3])
         if low > high:
             return False
-    change = net.change + ROUNDING
     for place in range(depth):
-        row = rows[place]
         middle, _, _, radius = flatten(path.forms[place, 0], site)
-        for constant, slope, error in ((0.0, 1.0, 0.0), (row[WC], row[WS], row[WE])):
-            if slope > 0:
-                low = max(math.sqrt(max(constant + slope * (middle - radius) - error, 0.0)) - change, 0.0)
-                high = math.sqrt(max(constant + slope * (middle + radius) + error, 0.0)) + change
-                row[LO] = max(row[LO], (low * low - constant - error) / slope)
-                row[HI] = min(row[HI], (high * high - constant + error) / slope)
-        if row[LO] > row[HI]:
+        if not _allow_change(rows[place], middle - radius, middle + radius, net.change):
             return False
     return True
 
@@ -153,11 +168,11 @@ def open_case(
 ) -> bool:
     """Set up a case's rows and its first box. False proves that nothing from `floor` to `top` holds in it."""
     box = path.boxes[case, 0]
-    if not (
-        load_rows(net, tree, family, path, case, depth, exact) and first_box(net, path, case, depth, floor, top, box)
-    ):
+    if not load_rows(net, tree, family, path, case, depth, exact):
         return False
-    if not limit_change(net, path, case, depth):
+    if not first_box(net, path, case, depth, floor, top, box):
+        return False
+    if not limit_change(net, tree, path, case, depth, exact, np.int64(0)):
         return False
     box[V_LO], box[V_HI] = path.rows[case, 0, LO], path.rows[case, 0, HI]
     return True
@@ -169,11 +184,14 @@ def screen(net: Net, tree: Tree, family: Family, path: Path, best: Best, site: i
     floor, top, cases = floor_of(best, site, net.gap), UNLIMITED_MW, len(net.share)
     for turn in range(cases):
         case = (best.first_case[site] + turn) % cases
-        boxes, splits = path.boxes[case], 24 if exact > depth else 8
+        boxes, splits = path.boxes[case], 24 if exact >= depth else 0
         count = 1 if floor <= top and open_case(net, tree, family, path, case, depth, exact, floor, top) else 0
+        is_rough = exact >= depth and net.change <= WIDEST_SCREENED_CHANGE_PU
         while count:
             if not shrink(net, path, case, depth, boxes[count - 1]):
                 count -= 1
+            elif is_rough:
+                is_rough, count = False, count * limit_change(net, tree, path, case, depth, exact, np.int64(1))
             elif splits and boxes[count - 1, BLUR] > WORTH_SPLITTING:
                 split(boxes[count - 1], boxes[count])
                 count, splits = count + 1, splits - 1

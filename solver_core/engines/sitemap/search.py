@@ -53,6 +53,8 @@ class Searcher:
         if self.tree.counts[BROKEN] > 2 * exchanges + 1:  # an exchange mends two feeders at most, and the site one
             return
         ties = self._ties()
+        if len(ties) < exchanges:
+            return
         facts = np.empty((len(ties), 3), np.int64)
         waiting = survey(self.net, self.tree, self._family, best, sites, ties, facts)
         near, closeness, mends = facts.T
@@ -64,6 +66,7 @@ class Searcher:
         ties, near, mends = ties[order], near[order], mends[order]
         ahead = np.bitwise_or.accumulate(near[::-1])[::-1] | self._settle(best, sites)
         ahead[mends == 0] &= ~waiting
+        ahead[len(ties) - exchanges + 1 :] = 0  # too few ties would be left
         for place, tie in enumerate(ties):
             if not ahead[place] or best.stop[0]:
                 break
@@ -121,8 +124,9 @@ class Searcher:
         watched = np.empty(len(best.bus), np.int64)
         moves = self._exchanges(ties[near != 0], near[near != 0])
         always = self._settle(best, bound_family(net, tree, family, path, best, sites, moves, watched))
-        concerned = (near | always) & allowed
-        moves = self._exchanges(ties[concerned != 0], concerned[concerned != 0])
+        if always:
+            concerned = (near | always) & allowed
+            moves = self._exchanges(ties[concerned != 0], concerned[concerned != 0])
         survivors = np.empty((len(moves) * len(best.bus), 3))
         count = screen_exchanges(net, tree, family, path, best, sites, moves, watched, always, survivors)
         if count:

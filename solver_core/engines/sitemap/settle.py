@@ -8,7 +8,7 @@ from ...control import GAP_FLOOR_MW
 from .climb import climb, confirm
 from .inner import inner, lean
 from .path import flatten, measure, shrink, split, trace
-from .screen import NOTHING, find_path, floor_of, open_case
+from .screen import NOTHING, find_path, floor_of, limit_change, open_case
 from .subtrees import head_of, zone_of
 from .tables import BROKEN, MOST_BOXES, P_HI, P_LO, UNLIMITED_MW, Best, Family, Net, Path, Tree, Zone
 from .zones import TOLERANCE, list_zone, others_hold, refine, worst_limit
@@ -125,6 +125,8 @@ def settle(net: Net, tree: Tree, family: Family, path: Path, zone: Zone, best: B
     depth = find_path(net.from_bus, tree.parent, tree.feed, path, bus)
     for case in range(len(net.share)):
         if floor > top or not open_case(net, tree, family, path, case, depth, depth + 1, floor, top):
+            return True
+        if not limit_change(net, tree, path, case, depth, depth + 1, np.int64(1)):
             return True
         zone.box_count[case] = 1
     size, last_resort, cap = 0, 0, top

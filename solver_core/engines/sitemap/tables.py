@@ -126,6 +126,7 @@ class Best(NamedTuple):
     changed: np.ndarray
     facts: np.ndarray  # changes, limit, element, case, and whether the plan fails without the connection
     first_case: np.ndarray  # the case that last gave a proof
+    last_exact: np.ndarray  # how much of the path the last family proof had to leave as it was
     stop: np.ndarray
 
 
@@ -263,5 +264,6 @@ def new_best(net: Net, buses: np.ndarray, most_changes: int, stop: np.ndarray) -
         changed=np.zeros((count, most_changes + 2), np.int64),
         facts=np.zeros((count, 5), np.int64),
         first_case=np.zeros(count, np.int64),
+        last_exact=np.zeros(count, np.int64),
         stop=stop,
     )
