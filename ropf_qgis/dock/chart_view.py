@@ -11,6 +11,7 @@ from qgis.PyQt.QtGui import QImage, QPainter
 from qgis.PyQt.QtWidgets import QDialog, QFileDialog, QHBoxLayout, QSizePolicy, QToolButton, QVBoxLayout, QWidget
 
 from ..common import tr
+from ..worker import as_ropf_error
 from .context import Context
 
 LEAST_WIDTH_INCHES = 5.2  # a narrower chart is drawn this wide and scaled down, so that its text still fits
@@ -24,24 +25,37 @@ class _Picture(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.figure: Any = None
+        self._draw: Callable[[], Any] | None = None
+        self._figure: Any = None
         self._image: QImage | None = None
 
-    def set_figure(self, figure: Any) -> None:
-        self.figure, self._image = figure, None
+    @property
+    def figure(self) -> Any:
+        """Made when first needed: a chart that is folded away costs nothing."""
+        if self._figure is None and self._draw:
+            self._figure = self._draw()
+        return self._figure
+
+    def set_chart(self, draw: Callable[[], Any] | None) -> None:
+        self._draw, self._figure, self._image = draw, None, None
         self.update()
 
     def resizeEvent(self, event: Any) -> None:
         self._image = None
 
     def paintEvent(self, event: Any) -> None:
-        if self.figure is not None:
-            painter = QPainter(self)
+        if self._draw is None:
+            return
+        painter = QPainter(self)
+        try:
             painter.drawImage(self.rect(), self._drawn())
+        except Exception as error:  # QGIS would answer with a dialog, and so with another repaint
+            painter.drawText(self.rect(), Qt.TextFlag.TextWordWrap, as_ropf_error(error).message)
+        finally:
             painter.end()
 
     def mousePressEvent(self, event: Any) -> None:
-        if self.figure is None or event.button() != Qt.MouseButton.LeftButton:
+        if self._draw is None or event.button() != Qt.MouseButton.LeftButton:
             return
         from matplotlib.backend_bases import MouseButton, MouseEvent
 
@@ -103,7 +117,7 @@ class ChartView(QWidget):
     def set_chart(self, draw: Callable[[], Any] | None, name: str = "chart") -> None:
         """`draw` returns a new Figure each time: the dock, the larger window and the file each get their own."""
         self._draw, self._name = draw, name
-        self.picture.set_figure(draw() if draw else None)
+        self.picture.set_chart(draw)
         self.setVisible(draw is not None)
 
     def enlarge(self) -> None:
@@ -114,7 +128,7 @@ class ChartView(QWidget):
         dialog.setWindowTitle("ROPF")
         picture = _Picture()
         picture.setMinimumSize(QSize(400, 280))
-        picture.set_figure(self._draw())
+        picture.set_chart(self._draw)
         picture.clicked.connect(self.clicked)
         QVBoxLayout(dialog).addWidget(picture)
         dialog.resize(900, 600)

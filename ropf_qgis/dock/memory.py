@@ -6,9 +6,11 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable
 
+from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QObject, QTimer
 
 from solver_core.errors import RopfError
+from solver_core.results import Result
 
 from ..common import tr
 from ..install import libraries
@@ -51,26 +53,21 @@ class ResultMemory(QObject):
         self.runner.abandon()
         self._soon.start(0)
 
-    def _file(self, key: str) -> Path | None:
-        return next((Path(one) for one in self._context.project.attachedFiles() if one.endswith(_name(key))), None)
-
     def _keep(self, key: str, studied: Studied[Any] | None) -> None:
-        if studied is None or studied.restored:
-            return
-        from solver_core.formats.atomic import write_json
-        from solver_core.scenario_fingerprint import fingerprint
-
-        with self._context.reporting_errors():
-            stored = {"network": fingerprint(studied.network), "result": studied.result.to_dict()}
-            path = self._file(key) or self._context.project.createAttachedFile(_name(key))
-            write_json(path, {"format_version": FORMAT_VERSION, **stored})
+        if studied and not studied.restored:
+            with self._context.reporting_errors():
+                keep_result(self._context.project, key, studied.network, studied.result)
 
     def _restore(self) -> None:
         context = self._context
         if self.runner.busy:
             self._soon.start(100)
             return
-        files = {key: self._file(key) for key in (PLAN_GROUP, SITES_GROUP) if key in result_groups(context.project)}
+        files = {
+            key: _file(context.project, key)
+            for key in (PLAN_GROUP, SITES_GROUP)
+            if key in result_groups(context.project)
+        }
         if not any(files.values()) or libraries.missing():
             return
         try:
@@ -94,6 +91,19 @@ class ResultMemory(QObject):
             else:
                 context.sites = Studied(network, result, revision, restored=True)
                 context.sites_changed.emit()
+
+
+def keep_result(project: QgsProject, key: str, network: Network, result: Result) -> None:
+    """Attach a result to the project, under the key of its group of layers."""
+    from solver_core.formats.atomic import write_json
+    from solver_core.scenario_fingerprint import fingerprint
+
+    stored = {"format_version": FORMAT_VERSION, "network": fingerprint(network), "result": result.to_dict()}
+    write_json(_file(project, key) or project.createAttachedFile(_name(key)), stored)
+
+
+def _file(project: QgsProject, key: str) -> Path | None:
+    return next((Path(one) for one in project.attachedFiles() if one.endswith(_name(key))), None)
 
 
 def _name(key: str) -> str:

@@ -119,7 +119,7 @@ def _sentences(result: SitesResult, site: Site) -> list[str]:
     if site.capacity_mw is not None:
         close, open_ = (words.switch_names(result.switch_ids, lines) for lines in (site.closed, site.opened))
         sentences.append(tr("Close {}; open {}.").format(close, open_) if close else tr("No switching is needed."))
-        if site.limit:
+        if site.limit and (site.status != "optimal" or site.limit_case != words.BASE_CASE):  # no room in the table
             sentences.append(tr("Stopped by: {}.").format(words.site_limit(site)))
         if site.q_mvar:
             sentences.append(tr("Reactive power {:.3f} Mvar.").format(site.q_mvar))

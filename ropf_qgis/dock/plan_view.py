@@ -199,10 +199,11 @@ def _details(result: SolveResult, *, several_cases: bool) -> list[str]:
         figures.append(tr("Gap {:.3%}").format(result.gap))
     if result.losses_mw is not None:
         figures.append(tr("Losses {:.3f} MW").format(result.losses_mw))
-    details.append(" · ".join([*figures, tr("{:.2f} s").format(result.solve_seconds)]))
+    details.append(" · ".join(figures))
     cases = list(dict.fromkeys(state.case for state in result.binding if not state.of_generator))
     if result.safe and cases and (several_cases or cases != [words.BASE_CASE]):
-        details.append(tr("The load case that binds: {}.").format("; ".join(cases)))
+        binds = tr("The load cases that bind: {}.") if cases[1:] else tr("The load case that binds: {}.")
+        details.append(binds.format("; ".join(cases)))
     if result.holds_without_generators and result.generators:
         details.append(tr("The switching also holds with the new generators off."))
     return details

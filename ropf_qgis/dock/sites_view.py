@@ -91,7 +91,7 @@ class SitesView(QWidget):
             "capacity": tr("Capacity"),
             "gain": tr("Gain from switching"),
             "bars": tr("Stacked bars"),
-            "bottlenecks": tr("Capacity and bottlenecks"),
+            "bottlenecks": tr("Bottleneck lines"),
         }
         form, row = Form(), QHBoxLayout()
         self.look = form.add(tr("Map"), choice_box(looks), tr("What the map shows."))
@@ -158,7 +158,7 @@ def _headline(result: SitesResult, k: int | None) -> tuple[str, str]:
 def _verdict(result: SitesResult) -> tuple[str, str]:
     count, open_count = len(result.sites), sum(site.status not in PROVEN for site in result.sites)
     if not open_count:
-        return tr("All {} answers are proven, in {:.1f} s.").format(count, result.solve_seconds), "success"
+        return tr("All {} answers are proven.").format(count), "success"
     text = tr("{} of {} answers are not proven: more may fit there than is shown.").format(open_count, count)
     if result.status in ("cancelled", "time_limit"):
         text += " " + tr("Run the study again to go on from here.")

@@ -16,8 +16,10 @@ from qgis.PyQt.QtWidgets import (
     QHeaderView,
     QLabel,
     QSizePolicy,
+    QStyledItemDelegate,
     QTableWidget,
     QTableWidgetItem,
+    QVBoxLayout,
     QWidget,
 )
 
@@ -121,7 +123,12 @@ class Section(QgsCollapsibleGroupBoxBasic):
 
     def __init__(self, title: str, *widgets: QWidget, collapsed: bool = True) -> None:
         super().__init__(title)
-        self.form = Form(self)
+        content = QWidget()  # folding hides this one, whatever the widgets inside do with their own visibility
+        self.form = Form(content)
+        self.form.setContentsMargins(0, 0, 0, 0)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 6, 6, 6)
+        layout.addWidget(content)
         for widget in widgets:
             self.form.addRow(widget)
         self.setScrollOnExpand(False)
@@ -145,6 +152,12 @@ class Notes(Section):
         self.setVisible(bool(findings))
 
 
+class _Padded(QStyledItemDelegate):
+    def initStyleOption(self, option: Any, index: Any) -> None:
+        super().initStyleOption(option, index)
+        option.text = f" {option.text} "
+
+
 class Table(QTableWidget):
     """Read-only rows, as tall as they need up to `most_rows`, and hidden while there are none."""
 
@@ -159,6 +172,7 @@ class Table(QTableWidget):
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setTabKeyNavigation(False)
         self.setShowGrid(False)
+        self.setItemDelegate(_Padded(self))
         self.setWordWrap(False)
         self.setAlternatingRowColors(True)
         self.verticalHeader().hide()

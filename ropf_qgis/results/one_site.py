@@ -41,7 +41,7 @@ def remove_site(project: QgsProject) -> None:
 
 
 def _style(layer: QgsVectorLayer) -> None:
-    ring = styles.marker("circle", "transparent", 6, styles.INK, 0.7)
+    ring = styles.marker("circle", "transparent", 5, styles.INK, 0.7)
     styles.apply_rules(
         layer,
         [

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 SITES_GROUP = "sites"
 VIEWS = {  # the layers that each way of looking at the result shows
     "capacity": ("nodes", "lines"),
-    "bottlenecks": ("bottlenecks", "nodes", "lines"),
+    "bottlenecks": ("bottlenecks", "sources", "network"),
     "gain": ("gain", "sources", "network"),
     "bars": ("bars", "sources", "network"),
 }
@@ -40,7 +40,8 @@ ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 GAIN_BREAKS = (1, 10, 25, 50, 100)
 GAIN_COLOURS = ("#D9D9D9", "#FED976", "#FEB24C", "#FC6A32", "#D41020", "#67001F")
 BAR_COLOURS = (styles.BLUE, styles.VERMILION, styles.YELLOW, styles.GREEN, styles.PURPLE)  # as in the charts
-USUAL_BAR_MM = 5.0
+USUAL_BAR_MM = 3.5
+TALLEST_BAR = 5  # times the usual one; a busbar takes so much that its bar is cut, and labelled
 LABELLED_BOTTLENECKS = 10
 
 
@@ -231,30 +232,36 @@ def _style_bottlenecks(layer: QgsVectorLayer, most: int) -> None:
 
 def _bar_layer(places: Places, result: SitesResult) -> ResultLayer:
     columns = [_key("mw", k) for k in result.k]
+    values = sorted(site.capacity_mw for site in result.sites if site.capacity_mw) or [1.0]
+    size = styles.node_size_mm(len(places.network.nodes))
+    usual_mm = USUAL_BAR_MM * (size / 2) ** 1.5
+    mw_per_cm = _round_number(10 * values[len(values) // 2] / usual_mm)
     rows = []
     for node in result.at(result.k[0]):
         sites = [result.at(k)[node] for k in result.k]
         proven = all(site.status in ("optimal", "infeasible") for site in sites)
-        rows.append((places.node(node), node, proven, *[site.capacity_mw for site in sites]))
-    values = sorted(site.capacity_mw for site in result.sites if site.capacity_mw) or [1.0]
-    size = styles.node_size_mm(len(places.network.nodes))
-    usual_mm = USUAL_BAR_MM * (size / 2) ** 1.5
-    mw_per_cm = _round_number(10 * max(values[len(values) // 2] / usual_mm, values[-1] / (6 * usual_mm)))
-    fields: dict[str, type] = {"node": str, "proven": bool, **dict.fromkeys(columns, float)}
-    style = partial(_style_bars, budgets=result.k, mw_per_cm=mw_per_cm, width=size * 0.65)
+        most = sites[-1].capacity_mw or 0.0
+        text = f"{most:.3g} MW" if most * 10 / mw_per_cm > TALLEST_BAR * usual_mm else None
+        rows.append((places.node(node), node, proven, *[site.capacity_mw for site in sites], text))
+    fields: dict[str, type] = {"node": str, "proven": bool, **dict.fromkeys(columns, float), "label": str}
+    style = partial(
+        _style_bars, budgets=result.k, mw_per_cm=mw_per_cm, width=size * 0.65, tallest_mm=TALLEST_BAR * usual_mm
+    )
     return ResultLayer(
         "bars", tr("Capacity bars (1 cm = {:g} MW)").format(mw_per_cm), "Point", fields, rows, style, False
     )
 
 
-def _style_bars(layer: QgsVectorLayer, budgets: tuple[int | None, ...], mw_per_cm: float, width: float) -> None:
+def _style_bars(
+    layer: QgsVectorLayer, budgets: tuple[int | None, ...], mw_per_cm: float, width: float, tallest_mm: float
+) -> None:
     """Each budget's bar stands in front of the next one's, which leaves that one's gain showing on top."""
     rules = []
     for index, k in enumerate(budgets):
         look = {"symbol_name": "rectangle", "color": BAR_COLOURS[index % len(BAR_COLOURS)], "outline_width": "0.08"}
         look.update(symbol_width=str(width), symbol_height="4", outline_color=styles.WHITE, vertical_anchor_point="2")
         bar = QgsEllipseSymbolLayer.create(look)
-        height = f'coalesce("{_key("mw", k)}" * {10 / mw_per_cm}, 4)'  # the legend has no feature
+        height = f'min(coalesce("{_key("mw", k)}" * {10 / mw_per_cm}, 3), {tallest_mm})'  # the legend has no feature
         bar.setDataDefinedProperty(QgsSymbolLayer.Property.PropertyHeight, QgsProperty.fromExpression(height))
         symbol = QgsMarkerSymbol()
         symbol.changeSymbolLayer(0, bar)  # given to the constructor, the layer would be freed by Python
@@ -262,3 +269,4 @@ def _style_bars(layer: QgsVectorLayer, budgets: tuple[int | None, ...], mw_per_c
         rules.insert(0, Rule(name.format(budget_name(k)), f'"{_key("mw", k)}" > 0', symbol))
     ring = styles.marker("circle", styles.WHITE, width, styles.INK)
     styles.apply_rules(layer, [*rules, Rule(tr("Not proven: more may fit"), 'NOT "proven"', ring, True)], "-$y")
+    styles.label(layer, size_pt=7, priority=4)

@@ -24,7 +24,7 @@ from qgis.core import (
     QgsVectorLayerSimpleLabeling,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtGui import QColor, QFont
+from qgis.PyQt.QtGui import QColor, QFont, QFontInfo
 
 from ..common import tr
 
@@ -146,7 +146,7 @@ def label(
     callout: bool = False,
 ) -> None:
     """Label with a field's text, exactly as it is. Where labels collide, the higher `priority` (to 10) wins."""
-    font = QFont()
+    font = QFont(QFontInfo(QFont()).family())  # the default may be an alias, which QGIS reports as missing
     font.setBold(bold)
     text = QgsTextFormat()
     text.setFont(font)

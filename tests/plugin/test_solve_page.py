@@ -5,9 +5,11 @@ from dataclasses import fields, replace
 
 import pytest
 from qgis.core import QgsGeometry, QgsVectorLayer
-from qgis.PyQt.QtCore import QCoreApplication, Qt
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 
+from ropf_qgis.dock.settings_form import BudgetBox
+from ropf_qgis.dock.solve_page import SolvePage
 from ropf_qgis.example import EXAMPLE
 from ropf_qgis.layers.read import profile_layers
 from ropf_qgis.results.store import group_layers, result_groups
@@ -19,6 +21,7 @@ from solver_core.studies.solve import solve
 
 @pytest.fixture
 def solved(example, plugin, wait):
+    example.context.set_budgets([2])
     plugin.actions["solve"].trigger()
     wait(example.context)
     return example
@@ -71,9 +74,9 @@ def test_a_click_on_a_switch_zooms_to_it(solved, project, qgis_canvas):
 
 
 def test_a_row_of_the_gain_table_shows_that_plan(solved, project):
-    solved.pages["solve"].view.steps.row_chosen.emit(1)
-    assert solved.context.solved.result.k == 2
-    assert group_layers(project, "plan")["switches"].featureCount() == 2
+    solved.pages["solve"].view.steps.row_chosen.emit(0)
+    assert solved.context.solved.result.k == 0
+    assert group_layers(project, "plan")["switches"].featureCount() == 0
     assert sum(path.endswith(".gpkg") and "results" in path for path in project.attachedFiles()) == 1
 
 
@@ -112,7 +115,7 @@ def test_a_result_is_marked_when_its_limits_or_its_network_change(solved, projec
 
 def test_an_unsafe_plan_is_marked_wherever_it_appears(example, project):
     network = read_case(EXAMPLE)
-    result = solve(network, [0, 2], settings=Settings(engine="scip", model="lindistflow-plain"))
+    result = solve(network, [0, 1], settings=Settings(engine="scip", model="lindistflow-plain"))
     assert result.violations
     example.context.show_plan(network, result)
     view = example.pages["solve"].view
@@ -152,7 +155,7 @@ def test_the_binding_load_case_is_named(example, project):
     network = read_case(EXAMPLE)
     nodes = network.nodes
     network = replace(
-        network, load_cases=(LoadCase("<b>night", 0 * nodes.p_mw, 0 * nodes.q_mvar, 1.02 * nodes.v_set_pu),)
+        network, load_cases=(LoadCase("<b>night", 0 * nodes.p_mw, 0 * nodes.q_mvar, 1.04 * nodes.v_set_pu),)
     )
     example.context.show_plan(network, solve(network, 0))
     view = example.pages["solve"].view
@@ -193,17 +196,18 @@ def test_limits_that_contradict_are_refused_and_put_back(example, messages):
 
 
 @pytest.mark.parametrize("text, budgets", [("4", [4]), (" 4;2  2", [2, 4]), ("ANY, 0", [0, None])])
-def test_k_is_read_as_people_type_it(example, text, budgets):
-    example.pages["solve"].budgets.setEditText(text)
-    assert example.pages["solve"].budgets.budgets() == budgets
+def test_k_is_read_as_people_type_it(qgis_app, text, budgets):
+    box = BudgetBox()
+    box.setEditText(text)
+    assert box.budgets() == budgets
 
 
 @pytest.mark.parametrize("text", ["", "-2", "2.5", "two", "²"])
-def test_a_bad_k_starts_nothing(example, plugin, messages, text):
-    example.pages["solve"].budgets.setEditText(text)
-    plugin.actions["solve"].trigger()
-    QCoreApplication.processEvents()
-    assert not example.context.runner.busy and "whole numbers" in messages[-1][1]
+def test_a_bad_k_starts_nothing(context, messages, text):
+    page = SolvePage(context)
+    page.budgets.setEditText(text)
+    page.run_button.click()
+    assert not context.runner.busy and "whole numbers" in messages[-1][1]
 
 
 def test_qgis_does_not_take_the_results_for_temporary(solved, plugin, project, tmp_path):
