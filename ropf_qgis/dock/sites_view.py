@@ -11,7 +11,8 @@ from solver_core.site_results import PROVEN, Bottleneck, SitesResult
 
 from ..common import tr
 from ..results import words
-from ..results.sites import show_view
+from ..results.sites import SITES_GROUP, add_sites, show_view
+from ..results.store import result_groups
 from .chart_view import ChartView, ask_for_file
 from .context import Context, Studied
 from .node_view import NodeView
@@ -65,8 +66,7 @@ class SitesView(QWidget):
         self.budget.setCurrentIndex(len(result.k) - 1)
         self._studied = studied
         self.verdict.say(*_verdict(result))
-        broken = tr("The network already breaks a limit, without any new connection.")
-        self.cautions.say(f"{broken} {words.worst_of(result.violations)}" if result.violations else "", "warning")
+        self.cautions.say("\n".join(_cautions(result)), "warning")
         self.notes.set_findings(result.findings)
         self._show_budget()
 
@@ -107,6 +107,8 @@ class SitesView(QWidget):
         if self._studied:
             with self._context.reporting_errors():
                 k = self._studied.result.k[self.budget.currentIndex()]
+                if SITES_GROUP not in result_groups(self._context.project):  # the user has removed it
+                    add_sites(self._context.project, self._studied.network, self._studied.result)
                 show_view(self._context.project, self.look.currentData(), k)
                 self._show_budget()
 
@@ -153,6 +155,17 @@ def _headline(result: SitesResult, k: int | None) -> tuple[str, str]:
         gain = tr("Gain over K = {}: median {:.1f}%, largest {:.0f}%.")
         caption += " " + gain.format(words.budget_name(result.k[0]), statistics.median(gains), max(gains))
     return headline, caption
+
+
+def _cautions(result: SitesResult) -> list[str]:
+    cautions = []
+    if result.violations:
+        broken = tr("The network already breaks a limit, without any new connection.")
+        cautions.append(f"{broken} {words.worst_of(result.violations)}")
+    if qualified := [site for site in result.sites if site.reason and site.capacity_mw]:
+        caveat = tr("{} of the answers come with a caveat. At node {}: {}")
+        cautions.append(caveat.format(len(qualified), qualified[0].node, qualified[0].reason))
+    return cautions
 
 
 def _verdict(result: SitesResult) -> tuple[str, str]:
