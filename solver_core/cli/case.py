@@ -48,7 +48,7 @@ def add_case_arguments(parser: argparse.ArgumentParser, *, many: bool = False) -
 
 
 def case_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `read_case`."""
+    """The keywords of `read_case`. A site map ignores the generators, so a fault in them does not stop it."""
     profile = arguments.profile
     if arguments.profile_settings:
         from ..mapping.profile import load_profile
@@ -57,7 +57,7 @@ def case_options(arguments: argparse.Namespace) -> dict[str, Any]:
             raise InputError("--set changes a setting of the mapping profile, so it needs --profile.")
         profile = load_profile(profile).with_settings(arguments.profile_settings)
     return {
-        "generators": arguments.generators,
+        "generators": False if getattr(arguments, "command", None) == "sites" else arguments.generators or None,
         "load_cases": tuple(arguments.load_cases or ()),
         "profile": profile,
         "leave_out_unsupplied": arguments.leave_out_unsupplied,

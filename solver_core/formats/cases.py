@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ..errors import InputError
 from ..network import schema
 from ..network.additions import LoadCaseTable
-from ..network.model import BASE_CASE, LoadCase, Network
+from ..network.model import BASE_CASE, Generators, LoadCase, Network
 from ..network.raw import CaseTables
 from ..network.tables import network_from_tables, with_additions
 from .case_layers import read_case_layers, write_case_layers
@@ -32,24 +32,26 @@ class LoadCaseFile:
 def read_case(
     path: str | Path,
     *,
-    generators: str | Path | None = None,
+    generators: str | Path | Literal[False] | None = None,
     load_cases: Sequence[str | Path | LoadCaseFile] = (),
     profile: Any = None,
     leave_out_unsupplied: bool = False,
 ) -> Network:
     """Read and check a case folder, GeoPackage, XLSX workbook, MATPOWER `.m` file or pandapower `.json` file.
 
-    `generators` is a table that takes the place of the case's own. `profile` (a mapping profile, its file, or the name
-    of a shipped one) reads GIS layers with other fields and units. Raises InputError, with every problem in `findings`.
+    `generators` is a table that takes the place of the case's own, or False for none. `profile` (a mapping profile, its
+    file, or the name of a shipped one) reads GIS layers with other fields and units.
+    Raises InputError, with every problem in `findings`.
     """
     path = Path(path)
     if not path.exists():
         raise refusal(str(path), "There is no such file or folder.", "Check the path.")
-    units = None if generators is None else read_layer(generators, "generators").mapped(schema.GENERATORS)
+    units = read_layer(generators, "generators").mapped(schema.GENERATORS) if generators else None
     if profile is not None:
         network = _mapped_case(path, profile, leave_out_unsupplied)
+        network = replace(network, generators=Generators()) if generators is False else network
         return with_additions(network, units, _load_case_tables(load_cases))
-    case = _case_tables(path, own_generators=units is None)
+    case = _case_tables(path, own_generators=generators is None)
     hours = _load_case_tables(load_cases)
     case = case if units is None else replace(case, generators=units)
     return network_from_tables(case, load_cases=hours, leave_out_unsupplied=leave_out_unsupplied)

@@ -15,7 +15,7 @@ from ..network.raw import RawTable
 from .limits import refusal, require_table_size
 from .text import parse_json, read_text
 
-_SINGLE = {
+_SINGLE: dict[str, tuple[int, Any]] = {
     "Point": (wkb.POINT, lambda point: wkb.point_wkb(point[0], point[1])),
     "LineString": (wkb.LINE, wkb.line_wkb),
     "Polygon": (wkb.POLYGON, wkb.polygon_wkb),
@@ -29,8 +29,8 @@ def geometry_wkb(geometry: Any) -> bytes | None:
         return None
     kind, build = _SINGLE[geometry["type"].removeprefix("Multi")]
     if geometry["type"].startswith("Multi"):
-        return wkb.multi_wkb(kind + 3, [build(part) for part in geometry["coordinates"]])  # type: ignore[operator]
-    return build(geometry["coordinates"])  # type: ignore[operator]
+        return wkb.multi_wkb(kind + 3, list(map(build, geometry["coordinates"])))
+    return build(geometry["coordinates"])
 
 
 def read_geojson(path: Path) -> RawTable:

@@ -20,7 +20,7 @@ import pandas as pd
 from ..errors import Finding, InputError
 from ..network.raw import RawTable
 from ..network.schema import TABLES, guess_fields, name_key
-from .limits import MOST_BYTES, MOST_ROWS, file_bytes, refusal, require_table_size, require_within
+from .limits import MOST_BYTES, MOST_CELLS, MOST_ROWS, file_bytes, refusal, require_table_size, require_within
 from .text import read_text
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
@@ -51,6 +51,7 @@ def read_csv(path: Path) -> RawTable:
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
         delimiter = max(DELIMITERS, key=lambda candidate: _delimiter_fit(text[:_SAMPLE_CHARACTERS], candidate))
+    require_within(path.name, text.count(delimiter), MOST_CELLS, "cells")
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:

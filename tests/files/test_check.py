@@ -125,6 +125,13 @@ def test_generators_that_no_engine_could_take(columns, values, field, tmp_path):
     assert (finding.feature, finding.field) == ("G", field)
 
 
+def test_the_cases_own_generators_are_not_read_when_replaced(tmp_path):
+    folder = case_folder(tmp_path, generators='"broken\n')
+    (tmp_path / "new.csv").write_text("ID;Bus;P max (MW)\nwind;7,0;2,5\n")
+    assert read_case(folder, generators=tmp_path / "new.csv").generators.p_max_mw.tolist() == [2.5]
+    assert not len(read_case(folder, generators=False).generators)
+
+
 def test_unsupplied_parts_are_left_out_by_choice_and_the_result_says_so(tmp_path):
     folder = case_folder(tmp_path, lines=LINES.replace("1346.41,1", "1346.41,0"))
     (island,) = errors_of(folder)

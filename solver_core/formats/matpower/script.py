@@ -43,7 +43,8 @@ class Script:
 
 
 def read_script(text: str, source: str) -> Script:
-    workspace, names, struct = Workspace(), {}, "mpc"
+    workspace, struct = Workspace(), "mpc"
+    names: dict[str, list[str]] = {}
     skipping = 0  # the depth within an `if` whose condition is false
     running = 0
     for count, (line, statement) in enumerate(_statements(text)):

@@ -24,7 +24,7 @@ HERTZ = 50.0
 LEAST_X_PU = 1e-8  # pandapower divides by the reactance
 Rows = dict[int, dict[str, Any]]
 
-_COLUMNS = {  # with the values that every row gets, unless it has its own
+_COLUMNS: dict[str, dict[str, Any]] = {  # with the values that every row gets, unless it has its own
     "bus": {"type": "b", "zone": None, "in_service": True},
     "load": {
         **{f"const_{kind}_{part}_percent": 0.0 for kind in "zi" for part in "pq"},
