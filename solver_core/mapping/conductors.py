@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..network.draft import Columns
 from ..network.references import NodeFinder
 from .features import Features
 
 COLUMNS = {"r": "r_ohm", "x": "x_ohm", "g": "g_us", "b": "b_us", "rating": "rating_a"}
-Columns = dict[str, np.ndarray]
+MOST_DETOUR = 3.0  # a length in feet taken as metres is beyond this
 
 
 def line_values(lines: Features, conductors: Sequence[Features], drawn_m: np.ndarray, frequency_hz: float) -> Columns:
@@ -20,6 +21,7 @@ def line_values(lines: Features, conductors: Sequence[Features], drawn_m: np.nda
     types = _conductor_rows(lines, conductors)
     length = lines.numbers("length")
     measured = np.isnan(length) & ~lines.broken("length") & (drawn_m > 0)
+    _check_length_unit(lines, length, drawn_m)
     length[measured] = drawn_m[measured]
     needs_length, columns = np.zeros(len(lines), bool), {}
     for name, column in COLUMNS.items():
@@ -56,6 +58,16 @@ def line_values(lines: Features, conductors: Sequence[Features], drawn_m: np.nda
         "note" if lines.plane.crs else "warning", "length_measured", message, needs_length & measured, None
     )
     return in_parallel(lines, columns)
+
+
+def _check_length_unit(lines: Features, length: np.ndarray, drawn_m: np.ndarray) -> None:
+    both = (length > 0) & (drawn_m > 0) & lines.plane.on_earth
+    ratio = np.median(length[both] / drawn_m[both]) if both.any() and lines.column("length") else 1.0
+    if not 1 / MOST_DETOUR < ratio < MOST_DETOUR:
+        message = f"The lengths are typically {ratio:.4g} times those of the lines as they are drawn."
+        lines.report(
+            "warning", "wrong_unit", message, None, "length", "Check the field's unit, unless the map is schematic."
+        )
 
 
 def split_rating(rating: np.ndarray, in_mva: np.ndarray | bool) -> Columns:

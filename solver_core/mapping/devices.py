@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from .conductors import Columns
+from ..network.draft import Columns
 from .equipment import regulator_values, switch_values, transformer_values
 from .features import Features, Origin
 from .links import Links
@@ -84,8 +84,8 @@ class Devices:
         self._links_of: dict[tuple[str, str], list[int]] = defaultdict(list)
         for link, (origin, ends) in enumerate(zip(links.origins, links.ends.tolist())):
             self._links_of[origin.features.role, origin.id].append(link)
-            for end, node in enumerate(ends):
-                self._ends_at[node].append((link, end))
+            for side, node in enumerate(ends):
+                self._ends_at[node].append((link, side))
         metres = topology.plane.metres(features.xy)
         distance, near = nearest(topology.metres, metres, 3)
         between: list[tuple[int, int, int]] = []
@@ -97,7 +97,7 @@ class Devices:
                 continue
             pair = near[row, distance[row] <= topology.snap_m].tolist()
             if carrier is None and len(pair) == 2 and node in pair and self._is_gap(*pair):
-                between.append((row, *pair))
+                between.append((row, pair[0], pair[1]))
                 continue
             end = (
                 self._end_of_named(origin, *carrier, node, metres[row])

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .conductors import Columns, in_parallel, split_rating
+from ..network.draft import Columns
+from .conductors import in_parallel, split_rating
 from .features import Features
 from .profile import Profile
 

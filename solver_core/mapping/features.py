@@ -143,7 +143,7 @@ class Features:
         numbered.__dict__["decimal_marks"] = self.table.decimal_marks  # the other columns settle what 1,234 means
         values, empty = read(numbered, self.column(name), found, *more)
         for finding in found:
-            self._add(finding, int(finding.feature) if (finding.feature or "").isdecimal() else None)
+            self._add(finding, int(finding.feature) if finding.feature else None)
         self.mark_broken(name, np.isnan(values) & ~empty)
         return values, empty
 
@@ -184,7 +184,7 @@ class Features:
         return values
 
     def numbers(self, name: str, covered: np.ndarray | None = None) -> np.ndarray:
-        """Times the unit's factor; NaN where empty. The default passes over the features that are `covered` otherwise."""
+        """Times the unit's factor; NaN where empty. The default skips the features that are `covered`."""
         one, quantity = self.fields.get(name, Field()), self.quantities[name]
         values, empty = np.full(len(self), np.nan), ~self.broken(name)
         if one.column:

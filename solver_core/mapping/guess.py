@@ -59,7 +59,7 @@ def guessed_fields(source: Source, columns: Sequence[str]) -> dict[str, Field]:
 
 def _spellings(quantity: Quantity) -> dict[str, str | None]:
     """Each usual name, best first, with its unit. A bare `length` is not one: its unit would be a guess."""
-    spellings = dict.fromkeys(quantity.names.split(), next(iter(quantity.units), None))
+    spellings: dict[str, str | None] = dict.fromkeys(quantity.names.split(), next(iter(quantity.units), None))
     for stem in quantity.stems.split():
         for unit in quantity.units:
             for slash in ("_per_", "_"):

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..network.draft import Columns
 from ..network.wkb import line_wkb
-from .conductors import Columns, line_values
+from .conductors import line_values
 from .equipment import may_be_operated
 from .features import Features, Origin, stacked
 from .profile import Profile

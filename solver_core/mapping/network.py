@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Finding
+from ..network.draft import Columns
 from ..network.model import Network
 from ..network.raw import CaseTables, RawTable
 from ..network.tables import DataError, network_from_tables
-from .conductors import Columns
 from .devices import Devices
 from .features import Features, Origin, origins, stacked
 from .links import Links
@@ -42,7 +42,7 @@ def mapped_network(layers: Mapping[str, RawTable], profile: Profile, name: str =
             replace(case, findings=tuple(findings)), leave_out_unsupplied=profile.leave_out_unsupplied
         )
     except DataError as error:
-        raise DataError(_without_echoes(error.findings, findings), error.crs, error.readable) from None
+        raise DataError(_without_echoes(error.findings, findings), error.crs, error.usable) from None
 
 
 def _case_tables(layers: Layers, topology: Topology, equipment: Sequence[Features], profile: Profile) -> CaseTables:

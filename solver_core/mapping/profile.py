@@ -184,7 +184,7 @@ def _known(names: Iterable[Any], known: Iterable[str], kind: str) -> None:
 
 def _changed(item: Field | Source) -> dict[str, Any]:
     """The attributes that differ from their defaults."""
-    defaults = {one.name: one.default if one.default_factory is MISSING else {} for one in fields(item)}
+    defaults: dict[str, Any] = {one.name: one.default if one.default_factory is MISSING else {} for one in fields(item)}
     return {name: getattr(item, name) for name, default in defaults.items() if getattr(item, name) != default}
 
 
@@ -195,7 +195,7 @@ def _arguments(kind: type, data: Any, place: str) -> dict[str, Any]:
 
 
 def _source(data: Any) -> Source:
-    given = {"role": None, "layer": None, **_arguments(Source, data, "entry in layers")}
+    given: dict[str, Any] = {"role": None, "layer": None, **_arguments(Source, data, "entry in layers")}
     mapped = given.pop("fields", {})
     _require(isinstance(mapped, dict), f"fields of layer {given['layer']}", "an object in braces", mapped)
     given["fields"] = {

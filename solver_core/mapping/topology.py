@@ -64,6 +64,9 @@ class Topology:
         self._place_named_nodes()
         self._by_geometry = self._ends[:, 0] < 0
         if self._by_geometry.any():
+            if not plane.crs:
+                message = "The layer has no CRS, so its coordinates are taken as metres when line ends are joined."
+                lines[0].report("warning", "no_crs", message, remedy="Set its CRS.")
             self._join_by_geometry()
 
     def __len__(self) -> int:
@@ -92,7 +95,7 @@ class Topology:
         names = names.ravel()
         nodes = NodeFinder(self.names).rows(names)
         new: dict[str | int, int] = {}
-        firsts = []
+        firsts: list[int] = []
         for place in np.flatnonzero(nodes < 0).tolist():
             nodes[place] = new.setdefault(names[place] or place, len(self) + len(new))
             if len(new) > len(firsts):
@@ -118,12 +121,12 @@ class Topology:
             if not has_named_ends(features) and not any(features.shapes):
                 features.require("from_node", np.ones(len(features), bool), " or use a layer with line geometry")
         for path in np.flatnonzero(undrawn).tolist():
-            line = self.lines[path_line[path]]
-            if not line.features.broken("from_node")[line.row]:
+            origin = self.lines[path_line[path]]
+            if not origin.features.broken("from_node")[origin.row]:
                 message = "The line has no usable geometry, and no fields name its nodes."
-                line.report("error", "no_geometry", message, None, "Draw it, or check the layer's CRS.")
+                origin.report("error", "no_geometry", message, None, "Draw it, or check the layer's CRS.")
         if undrawn.any():  # a node that no name can find, so that the line joins nothing
-            self._ends[undrawn] = self.add_nodes([None], [line], UNDRAWN[:1])[0]
+            self._ends[undrawn] = self.add_nodes([None], [origin], UNDRAWN[:1])[0]
             self.real[-1] = False
 
     def _tips(self, vertices: np.ndarray) -> np.ndarray:
@@ -216,7 +219,8 @@ class Topology:
 
         off_nodes = np.flatnonzero(nodes < 0)
         point, place, _ = self.paths.near(metres[off_nodes], self.snap_m)
-        names, made_by, places = [], [], []
+        names: list[str] = []
+        made_by, places = [], []
         for first in np.unique(point, return_index=True)[1].tolist():
             nodes[off_nodes[point[first]]] = node = self._cut(place[first], len(self) + len(names))
             if node == len(self) + len(names):

@@ -159,5 +159,10 @@ def test_drawn_transformers_and_regulators_face_away_from_the_source(direction):
     assert sorted(network.nodes.kv) == [10, 10, 10, 10, 50]
 
 
+def test_a_length_in_the_wrong_unit_is_noticed():
+    network = build(("lines", layer(MAIN, length_m=1.0), CABLE), ("sources", layer({"grid": (0, 0)})))
+    assert named(found(network, "wrong_unit")) == [("wrong_unit", "lines", None, "length_m")]
+
+
 def test_a_feature_without_geometry_is_named():
     assert named(errors(drawn_network, {**MAIN, "lost": None}))[-1] == ("no_geometry", "lines", "lost", None)
