@@ -9,7 +9,7 @@ from qgis.gui import QgsFileWidget
 
 from solver_core.control import ProgressCallback
 from solver_core.errors import InputError
-from solver_core.planning_results import CurtailmentCause, FlexibleResult
+from solver_core.planning_results import FlexibleResult
 
 from ..common import tr
 from ..dock.chart_view import ChartView, ask_for_file
@@ -30,7 +30,7 @@ class FlexiblePage(StudyPage):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, tr("Find how much energy a plant above the firm capacity loses in a year."))
-        self._causes: list[CurtailmentCause] = []
+        self._causes: list[tuple[str, str]] = []
         self.files = QgsFileWidget()
         self.files.setStorageMode(QgsFileWidget.StorageMode.GetMultipleFiles)
         self.files.setFilter(tr("Tables (*.csv *.txt *.xlsx)"))
@@ -57,10 +57,8 @@ class FlexiblePage(StudyPage):
 
         self.figures = Table(["", tr("Today"), tr("Switched")], stretch=0)
         self.chart = ChartView(context, height=300)
-        self.causes = Table([tr("Limit"), tr("Switching"), tr("Hours"), tr("MWh")], stretch=0)
-        self.causes.row_chosen.connect(
-            lambda row: self.zoom_to_limit(self._causes[row].limit, [self._causes[row].element])
-        )
+        self.causes = Table([tr("Limit"), tr("MWh today"), tr("Switched")], stretch=0)
+        self.causes.row_chosen.connect(lambda row: self.zoom_to_limit(self._causes[row][0], self._causes[row][1:]))
         self._cause_section = Section(tr("What curtails the plant"), self.causes, collapsed=False)
         save = self.button(tr("Save each hour…"), tr("Save the output of every hour as CSV."), self._ask_to_save)
         tooltip = tr("Run a load flow for every hour, and find the most that the plant can give in each.")
@@ -115,13 +113,16 @@ class FlexiblePage(StudyPage):
                 (tr("Largest curtailment, MW"), "largest_curtailment_mw", 2),
             )
         )
-        found = [(when, one) for when, year in zip((tr("today"), tr("after")), years) if year for one in year.causes]
-        self._causes = [one for _, one in found]
+        by_cause = [
+            {(cause.limit, cause.element): cause.curtailed_mwh for cause in year.causes} if year else {}
+            for year in (result.before, result.after)
+        ]
+        self._causes = list({**by_cause[0], **by_cause[1]})
+        self.causes.setColumnHidden(2, not result.closed)
         self.causes.set_rows(
-            [limit_place(one.limit, one.element), when, number(one.hours, 1), number(one.curtailed_mwh, 1)]
-            for when, one in found
+            [limit_place(*key), *(number(mwh.get(key), 1) for mwh in by_cause)] for key in self._causes
         )
-        self._cause_section.setVisible(bool(found))
+        self._cause_section.setVisible(bool(self._causes))
 
         def chart() -> Any:
             from solver_core.charts.planning import duration_chart

@@ -71,7 +71,7 @@ def outage_layers(network: Network, result: OutagesResult) -> list[ResultLayer]:
     worst = [
         (places.middle(outage.line), outage.line, _outcome(outage), words.format(outage.line, mw))
         for words, ranked in (
-            (tr("{}: {:.2f} MW unsupplied"), [(outage, outage.unsupplied_mw) for outage in dark]),
+            (tr("{}: {:.2f} MW cut off"), [(outage, outage.unsupplied_mw) for outage in dark]),
             (tr("{}: {:.2f} MW less generation"), [(outage, outage.generation_lost_mw) for outage in costly]),
         )
         for outage, mw in ranked[:WORST_LABELLED]
@@ -103,7 +103,7 @@ def _outcome(outage: Outage) -> str:
 def _style_worst(layer: QgsVectorLayer) -> None:
     costly = "\"outcome\" = 'less_generation'"
     rules = [
-        Rule(tr("Most load unsupplied"), f"NOT {costly}", styles.marker("diamond", DARK_RED, 4), True),
+        Rule(tr("Most load cut off"), f"NOT {costly}", styles.marker("diamond", DARK_RED, 4), True),
         Rule(tr("Most generation lost"), costly, styles.marker("diamond", styles.ORANGE, 4), True),
     ]
     styles.apply_rules(layer, rules)

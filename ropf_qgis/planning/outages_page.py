@@ -39,7 +39,7 @@ class OutagesPage(StudyPage):
         tooltip = tr("How many switches may change after an outage. 1 closes a tie; 3 also moves load to a neighbour.")
         self.max_changes = self.add_changes(tr("Switch changes after"), 3, tooltip, least=1)
 
-        self.table = Table([tr("Line out"), tr("Restored"), tr("MW unsupplied"), tr("MW stay on")], stretch=0)
+        self.table = Table([tr("Line out"), tr("Restored"), tr("MW cut off"), tr("MW stay on")], stretch=0)
         self.table.row_chosen.connect(self._show_outage)
         self.detail, self.chart = Label(), ChartView(context, height=250)
         save = self.button(tr("Save the table…"), tr("Save every outage as CSV."), self._ask_to_save)
@@ -74,7 +74,7 @@ class OutagesPage(StudyPage):
         self.caption.setText(caption.format(budget_words(result.max_changes)))
         counts = (
             (tr("Cut off with no tie to close: {}."), sum(one.reason == "no_tie" for one in outages)),
-            (tr("Over the limits however it is switched: {}."), sum(one.reason == "limits" for one in outages)),
+            (tr("Over the limits with any such switching: {}."), sum(one.reason == "limits" for one in outages)),
             (
                 tr("Restored only while the new generators run: {}."),
                 sum(not one.holds_without_generators for one in restored),
@@ -125,16 +125,15 @@ def _level(outage: Outage) -> str | None:
 
 
 def _story(outage: Outage, result: OutagesResult) -> str:
-    parts = [
-        tr("With line {} out, {:.2f} MW of load loses supply.").format(outage.line, outage.interrupted_mw),
-        switching_words(result.switch_ids, outage.closed, outage.opened),
-    ]
+    parts = [tr("With line {} out, {:.2f} MW of load loses supply.").format(outage.line, outage.interrupted_mw)]
     if outage.reason == "no_tie":
         parts.append(tr("No switch reaches that area."))
     elif outage.reason == "limits":
         parts.append(tr("No switching restores all of it within the limits."))
         parts += [worst_of(outage.violations)] if outage.violations else []
-    elif outage.restored and not outage.holds_without_generators:
+    if switching := switching_words(result.switch_ids, outage.closed, outage.opened):
+        parts.append(tr("For the rest of the network: {}").format(switching) if outage.unsupplied_nodes else switching)
+    if outage.restored and not outage.holds_without_generators:
         parts.append(tr("This keeps the limits only while the new generators run."))
     if outage.generation_lost_mw:
         parts.append(tr("{:.2f} MW of new generation is lost.").format(outage.generation_lost_mw))

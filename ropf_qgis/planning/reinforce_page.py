@@ -5,6 +5,8 @@ from __future__ import annotations
 import threading
 from typing import TYPE_CHECKING, Any
 
+from qgis.PyQt.QtWidgets import QVBoxLayout, QWidget
+
 from solver_core.candidates import Candidate
 from solver_core.control import ProgressCallback
 from solver_core.planning_results import Lift, ReinforceResult
@@ -14,7 +16,7 @@ from ..common import tr
 from ..dock.chart_view import ChartView
 from ..dock.context import Context, Studied
 from ..dock.settings_form import spin_box
-from ..dock.widgets import Label, Section, Table, number
+from ..dock.widgets import Banner, Label, Section, Table, number
 from ..results.words import budget_words, limit_place, limit_value, worst_of
 from .layers import reinforce_layers
 from .study_page import StudyPage, changes, optional
@@ -38,21 +40,18 @@ class ReinforcePage(StudyPage):
         self.budget = self.add_number(
             "budget", tr("Budget"), spin_box(-1, 1e12, 1000, 2, "", tr("No limit")), -1, tooltip
         )
+        self.budget.setGroupSeparatorShown(True)
         tooltip = tr("How many switches may change. A new line is built open, so using it takes 2.")
         self.k = self.add_changes(tr("Switch changes (K)"), 2, tooltip)
         tooltip = tr("The id of one node whose capacity to raise. Leave it empty to make room for the new generators.")
         self.node, self.min_pf = self.add_site(tooltip)
 
-        self.plan, self.cautions = Label(), Label()
+        self.plan, self.cautions = Label(), Banner()
         self.investments = Table([tr("Cost"), tr("MW"), tr("Gain"), tr("Per MW"), tr("Build")])
         self.investments.row_chosen.connect(self._zoom_to_investment)
         self.chart, self.lift_chart = ChartView(context), ChartView(context, height=170)
         self._money_section = Section(tr("Capacity for the money"), self.investments, self.chart, collapsed=False)
-        self.lifts, self.lifts_after = (
-            Table([tr("Bottleneck"), tr("Gain, MW"), tr("Needs"), tr("Next limit")]) for _ in range(2)
-        )
-        self.lifts.row_chosen.connect(lambda row: self._zoom_to_lift(self.studied.result.bottlenecks[row]))
-        self.lifts_after.row_chosen.connect(lambda row: self._zoom_to_lift(self.studied.result.bottlenecks_after[row]))
+        self.lifts, self.lifts_after = LiftList(self), LiftList(self)
         self._lift_section = Section(
             tr("Bottlenecks with switching alone"), self.lifts, self.lift_chart, collapsed=False
         )
@@ -102,7 +101,7 @@ class ReinforcePage(StudyPage):
         self.plan.setText(f"{building} {switching}" if result.status == "optimal" or result.built else switching)
         broken = result.plan.violations_without_generators
         caution = tr("This switching does not hold with the new generators off.")
-        self.cautions.setText(f"{caution} {worst_of(broken)}" if broken else "")
+        self.cautions.say(f"{caution} {worst_of(broken)}" if broken else "", "warning")
 
         self.investments.set_rows(
             [
@@ -114,8 +113,8 @@ class ReinforcePage(StudyPage):
             ]
             for one in result.investments
         )
-        self.lifts.set_rows(map(_lift_row, result.bottlenecks))
-        self.lifts_after.set_rows(map(_lift_row, result.bottlenecks_after))
+        self.lifts.show_lifts(result.bottlenecks)
+        self.lifts_after.show_lifts(result.bottlenecks_after)
         self._money_section.setVisible(bool(result.built))
         self._lift_section.setVisible(bool(result.bottlenecks))
         self._after_section.setVisible(bool(result.built and result.bottlenecks_after))
@@ -124,9 +123,6 @@ class ReinforcePage(StudyPage):
 
         self.chart.set_chart(lambda: investment_chart(result), "capacity-for-the-money")
         self.lift_chart.set_chart(lambda: lift_chart(result), "bottlenecks")
-
-    def _zoom_to_lift(self, lift: Lift) -> None:
-        self.zoom_to_limit(lift.limit, [lift.element, *lift.also])
 
     def _zoom_to_investment(self, row: int) -> None:
         """A cheaper choice may hold a new line that is not in the plan's network, so those are found by their ends."""
@@ -151,11 +147,39 @@ def _verdict(result: ReinforceResult) -> tuple[str, str]:
     return f"{words} {stop_words(result.status)}", "warning"
 
 
-def _lift_row(lift: Lift) -> list[str | None]:
-    state, beyond = LimitState(lift.limit, lift.element, 0.0, lift.allowed, ""), lift.next_limit
-    return [
-        lift_place(lift),
-        number(lift.gain_mw, signed=True),
-        None if lift.needed is None else limit_value(state, lift.needed),
-        limit_place(beyond.limit, beyond.element) if beyond else None,
-    ]
+class LiftList(QWidget):
+    """The gain from lifting each bottleneck, with the chosen one in words."""
+
+    def __init__(self, page: StudyPage) -> None:
+        super().__init__()
+        self._page = page
+        self._lifts: tuple[Lift, ...] = ()
+        self.table, self.detail = Table([tr("Bottleneck"), tr("MW if lifted")], stretch=0), Label()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.table)
+        layout.addWidget(self.detail)
+        self.table.row_chosen.connect(self._choose)
+
+    def show_lifts(self, lifts: tuple[Lift, ...]) -> None:
+        self._lifts = lifts
+        self.table.set_rows([lift_place(lift), number(lift.gain_mw, 3, signed=True)] for lift in lifts)
+        self.detail.setText(_lift_story(lifts[0]) if lifts else "")
+
+    def _choose(self, row: int) -> None:
+        lift = self._lifts[row]
+        self.detail.setText(_lift_story(lift))
+        self._page.zoom_to_limit(lift.limit, [lift.element, *lift.also])
+
+
+def _lift_story(lift: Lift) -> str:
+    if lift.gain_mw is None:
+        return tr("{}: not studied.").format(lift_place(lift))
+    if lift.needed is None:
+        parts = [tr("{}: lifting it alone gains next to nothing.").format(lift_place(lift))]
+    else:
+        needed = limit_value(LimitState(lift.limit, lift.element, lift.needed, lift.allowed, ""), lift.needed)
+        parts = [tr("{}: allowing {} gains {:.3f} MW.").format(lift_place(lift), needed, lift.gain_mw)]
+    if lift.next_limit:
+        parts.append(tr("The next limit: {}.").format(limit_place(lift.next_limit.limit, lift.next_limit.element)))
+    return " ".join(parts)

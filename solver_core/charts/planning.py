@@ -68,13 +68,15 @@ def investment_chart(result: ReinforceResult) -> Figure:
         say_empty(axes, "No plan keeps every limit." if result.status == "infeasible" else "No plan was found.")
         return figure
     costs, totals = ([getattr(one, name) for one in result.investments] for name in ("cost", "total_mw"))
-    end = (min(result.budget, 2 * costs[-1] or result.budget) if result.budget else 1.15 * costs[-1]) or 1.0
-    axes.plot([*costs, end], [*totals, totals[-1]], drawstyle="steps-post", color=BLUE, label="Reinforced and switched")
+    end = 1.25 * costs[-1] or result.budget or 1.0
+    affordable = end if result.budget is None else min(end, result.budget)
+    axes.plot(
+        [*costs, affordable], [*totals, totals[-1]], drawstyle="steps-post", color=BLUE, label="Reinforced and switched"
+    )
     axes.plot(costs, totals, "o", color=BLUE, clip_on=False)
-    for one in result.investments[:: -max(1, len(costs) // 6)]:
-        if one.built:
-            label = f"{one.total_mw:.2f}" if one.gain_mw is None else f"{one.gain_mw:+.2f} MW"
-            axes.annotate(label, (one.cost, one.total_mw), (-3, 5), textcoords="offset points", ha="right", color=INK)
+    if result.built:
+        label = f"{totals[-1]:.2f} MW" + ("" if result.gain_mw is None else f" ({result.gain_mw:+.2f})")
+        axes.annotate(label, (costs[-1], totals[-1]), (0, 6), textcoords="offset points", ha="center", color=INK)
     for value, name, colour, dashes in (
         (result.switching_only_mw, "Switching alone", VERMILION, "--"),
         (result.as_is_mw, "As it stands", GREY, ":"),
@@ -83,7 +85,8 @@ def investment_chart(result: ReinforceResult) -> Figure:
         if value is not None and value <= 2 * totals[-1]:
             axes.axhline(value, color=colour, linestyle=dashes, label=f"{name}: {value:.2f} MW")
     axes.set_xlim(0, 1.02 * end)
-    axes.set_ylim(0, 1.12 * axes.get_ylim()[1])
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(0, low - 0.6 * (high - low)), high + 0.15 * (high - low))  # with room for the legend below
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.legend(frameon=False, loc="lower right")
@@ -117,5 +120,5 @@ def _ranked_bars(
         say_empty(axes, empty)
         return
     drawn = axes.barh(range(len(bars)), [mw for _, mw in bars], 0.65, color=colour)
-    axes.bar_label(drawn, [f"{mw:.3g}" for _, mw in bars], padding=3, color=INK)
-    axes.set_xlim(0, 1.22 * bars[0][1] or 1.0)
+    axes.bar_label(drawn, [f"{mw:.2f}" if mw >= 0.1 else f"{mw:.3f}" for _, mw in bars], padding=3, color=INK)
+    axes.set_xlim(0, 1.3 * bars[0][1] or 1.0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time, timedelta, timezone
 from typing import Any
 
@@ -23,6 +24,8 @@ _DATES = [
         rf"(?P<name>{_WORD})\.? (?P<day>\d\d?),? (?P<year>\d{{4}})",
     )
 ] + [re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?!\d$)")]
+_EITHER_ORDER = re.compile(r"(?<![\d/-])\d\d?[-/] ?\d\d?[-/] ?\d\d")
+_PERIOD_END = re.compile(r"(?<=:\d\d)[-–]\d\d?:\d\d\s*$")
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?\(?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?\)?"
@@ -76,6 +79,17 @@ def at_time(day: datetime, cell: Any) -> datetime:
         named = timedelta(hours=ZONE_HOURS.get(clock["zone"], 0))
         moment = moment.replace(tzinfo=timezone(named + (-offset if clock["sign"] == "-" else offset)))
     return _rounded(moment)
+
+
+def order_matters(cells: Iterable[Any]) -> bool:
+    """Whether some date is like 01/02/2024. With dots, the day always comes first."""
+    return any(isinstance(cell, str) and _EITHER_ORDER.search(cell) for cell in cells)
+
+
+def without_period_ends(cells: Sequence[Any]) -> Sequence[Any]:
+    """`00:00-01:00` is a period or a time with its zone. A column has at most two zones, but many ends of periods."""
+    ends = {found[0] for cell in cells if isinstance(cell, str) and (found := _PERIOD_END.search(cell))}
+    return cells if len(ends) <= 2 else [_PERIOD_END.sub("", cell) if isinstance(cell, str) else cell for cell in cells]
 
 
 def _tidied(cell: Any) -> str:

@@ -14,7 +14,7 @@ from ..errors import Finding, InputError
 from ..network.raw import RawTable
 from ..network.schema import name_key
 from ..network.values import id_text, is_empty, quoted, read_numbers
-from .dates import SERIAL_DAYS, at_time, read_moment
+from .dates import SERIAL_DAYS, at_time, order_matters, read_moment, without_period_ends
 
 DATE_ORDERS = ("dmy", "mdy")
 HOUR = timedelta(hours=1)
@@ -43,7 +43,7 @@ def read_timeline(table: RawTable, unused: Sequence[str], date_order: str | None
     if dated is None:
         return _numbered(table, named[0]) if named else Timeline(range(len(table)))
     readings, refusals = [], []
-    for order in DATE_ORDERS if date_order is None else [date_order]:
+    for order in DATE_ORDERS if date_order is None and order_matters(table.values(dated)) else [date_order]:
         try:
             moments, columns = _moments(table, dated, named, order == "dmy")
         except _Refusal as refusal:
@@ -106,7 +106,7 @@ def _moments(
         )
 
     moments = []
-    for row, cell in enumerate(table.values(dated)):
+    for row, cell in enumerate(without_period_ends(table.values(dated).tolist())):
         try:
             moments.append(read_moment(cell, day_first))
         except (ValueError, OverflowError):
@@ -115,7 +115,7 @@ def _moments(
     if clock is None or any(moment.hour or moment.minute for moment in moments):
         return moments, (dated,)
     cells = [id_text(cell) if isinstance(cell, (str, float)) else cell for cell in table.values(clock)]
-    for row, cell in enumerate(cells):
+    for row, cell in enumerate(without_period_ends(cells)):
         try:
             moments[row] = at_time(moments[row], cell)
         except (ValueError, OverflowError):

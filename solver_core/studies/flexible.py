@@ -166,12 +166,13 @@ def _curtailment(
         if control.stop_reason():
             return None
         room = limits(hours)
-        return room.dispatch(available[hours]), float(room.dispatch(np.full(len(hours), firm)).share.min())
+        return room.dispatch(available[hours]), room.firm_share(extreme.share[tightest], extreme.setting[tightest])
 
     if control.stop_reason():
         return None
     # The extreme hours nearly always set the firm capacity, so that one load flow confirms it for each other hour.
-    firm = float(limits(year.extremes()).dispatch(np.ones(2)).share.min())
+    extreme = limits(year.extremes()).dispatch(np.ones(2))
+    tightest = extreme.share.argmin()
     count = min(len(available), -(-len(available) * grid.bus_count // PIECE_SIZE))
     pieces = []
     with ThreadPoolExecutor(problem.workers) as pool:

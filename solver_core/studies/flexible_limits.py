@@ -32,6 +32,7 @@ class Dispatch:
     """By hour."""
 
     share: np.ndarray  # of the plant's size
+    setting: np.ndarray  # of the reactive power, from -1 to 1
     q_mvar: np.ndarray
     limit: np.ndarray  # where curtailed, the limit's name
     row: np.ndarray  # and its bus, meter or source, as a row of `Flows.state`
@@ -81,14 +82,14 @@ class HourlyLimits:
 
         attempt(hours, np.zeros(len(hours)), available[hours])
         if (units.q_ratio_max > units.q_ratio_min).any():
-            # Where voltage binds, all the reactive power is best, and one step back from that end shows it.
             for end in (-1.0, 1.0):
                 hours = hours[share[hours] < available[hours]]
-                attempt(hours, np.full(len(hours), end), share[hours])
-                hours = hours[share[hours] < available[hours]]
-                at_end = hours[setting[hours] == end]
-                attempt(at_end, np.full(len(at_end), end * (1 - GOLDEN**REACTIVE_STEPS)), share[at_end])
-                hours = hours[(setting[hours] != end) & (share[hours] < available[hours])]
+                no_worse = hours[self._usage(hours, share[hours], np.full(len(hours), end))[0] <= 1]
+                attempt(no_worse, np.full(len(no_worse), end), available[no_worse])
+            # Where voltage binds, all the reactive power is best, and one step back from that end shows it.
+            at_end = hours[(setting[hours] != 0) & (share[hours] < available[hours])]
+            attempt(at_end, setting[at_end] * (1 - GOLDEN**REACTIVE_STEPS), share[at_end])
+            hours = hours[(np.abs(setting[hours]) < 1) & (share[hours] < available[hours])]
             # The better of the two inner points is kept as `inner`, and the next trial mirrors it in the bracket.
             low, high = np.full(len(hours), -1.0), np.ones(len(hours))
             inner = high - GOLDEN * (high - low)
@@ -103,7 +104,14 @@ class HourlyLimits:
                 low, high = np.where(loser < inner, loser, low), np.where(loser > inner, loser, high)
                 at_inner = np.maximum(at_inner, at_trial)
         q_mvar = self._outputs(share, setting)[1].sum(axis=0)
-        return Dispatch(share, q_mvar, self._limit_names(stop), stop // 2, self._broken)
+        return Dispatch(share, setting, q_mvar, self._limit_names(stop), stop // 2, self._broken)
+
+    def firm_share(self, share: float, setting: float) -> float:
+        """What fits in every hour, up to `share`. Most hours take that with the `setting` that suited another."""
+        ones = np.ones(len(self._solvable))
+        fits = self._usage(np.arange(len(ones)), share * ones, setting * ones)[0] <= 1
+        doubtful = ~(fits & self._solvable)
+        return float(self.dispatch(share * doubtful).share[doubtful].min(initial=share))
 
     def _outputs(self, share: np.ndarray, setting: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[generator, hour]. A `setting` of -1 absorbs all the reactive power allowed, and 1 gives all of it."""

@@ -19,11 +19,16 @@ def islands(network: Network, joining: np.ndarray) -> np.ndarray:
     return connected_components(coo_matrix((np.ones(len(ends[0])), ends), (count, count)), directed=False)[1]
 
 
+def feeder_labels(network: Network) -> np.ndarray:
+    """By node. A feeder is all that one line from a source supplies."""
+    lines, is_source = network.lines, network.nodes.is_source
+    return islands(network, lines.closed & ~is_source[lines.from_node] & ~is_source[lines.to_node])
+
+
 def feeders_concerned(network: Network, switched: Sequence[str]) -> np.ndarray:
     """The rows of the closed lines on feeders with a generator or a switched line; with neither, on every feeder."""
     lines, is_source = network.lines, network.nodes.is_source
-    feeder = islands(network, lines.closed & ~is_source[lines.from_node] & ~is_source[lines.to_node])
-    rows = lines.rows(switched)
+    feeder, rows = feeder_labels(network), lines.rows(switched)
     touched = np.concatenate([network.generators.node, lines.from_node[rows], lines.to_node[rows]])
     concerned = np.isin(feeder, feeder[touched]) & ~is_source if len(touched) else ~is_source
     return np.flatnonzero(lines.closed & (concerned[lines.from_node] | concerned[lines.to_node]))

@@ -12,6 +12,7 @@ from ..network.model import Network
 from ..planning_results import Lift
 from ..results import LimitState, SolveResult
 from .flow import flow
+from .outages_network import feeder_labels
 from .planning import Solver
 
 # The node column that holds each limit, and a value that no real plan reaches.
@@ -19,8 +20,8 @@ NODE_LIMITS = {"v_max": ("v_max_pu", 1.5), "v_min": ("v_min_pu", 0.5), "export":
 
 
 def lifts(network: Network, plan: SolveResult, solver: Solver) -> tuple[Lift, ...]:
-    """Most gain first."""
-    if plan.total_mw is None:
+    """Most gain first. A plan with every generator at full output has no bottleneck."""
+    if plan.total_mw is None or solver.worth_beating(plan.total_mw) >= network.generators.p_max_mw.sum():
         return ()
     switched = network.switched(plan.opened, plan.closed)
     found = [_lift(switched, plan, group, solver) for group in _bottlenecks(switched, plan)]
@@ -64,6 +65,17 @@ def _bottlenecks(network: Network, plan: SolveResult) -> list[list[LimitState]]:
     return [sorted(group, key=lambda state: abs(state.value - state.allowed)) for group in groups]
 
 
+def _feeders_of(network: Network, feeder: np.ndarray, state: LimitState) -> set[int]:
+    """Those whose generators reach this limit. The rule on voltage change is lifted everywhere at once."""
+    lines = network.lines
+    if state.limit in ("export", "voltage_change"):
+        return set(feeder.tolist())
+    if state.limit != "loading":
+        return {feeder[network.nodes.position[state.element]]}
+    ends = lines.from_node[lines.position[state.element]], lines.to_node[lines.position[state.element]]
+    return {feeder[end] for end in ends if not network.nodes.is_source[end]}
+
+
 def _lift(network: Network, plan: SolveResult, group: Sequence[LimitState], solver: Solver) -> Lift:
     first, elements = group[0], [state.element for state in group]
     stopped = solver.control.stop_reason()
@@ -88,7 +100,9 @@ def _lift(network: Network, plan: SolveResult, group: Sequence[LimitState], solv
     gains = after.total_mw > solver.worth_beating(plan.total_mw)
     beyond = flow(network, settings=solver.settings, generators=after.generators).violations
     before = {(state.limit, state.element) for state in plan.binding}
-    binding = _network_limits(freed, after)
+    feeder = feeder_labels(network)
+    own = _feeders_of(network, feeder, first)
+    binding = [state for state in _network_limits(freed, after) if own & _feeders_of(network, feeder, state)]
     newly = [state for state in binding if (state.limit, state.element) not in before]
     return replace(
         lift,

@@ -1,0 +1,153 @@
+"""The flexible-connection, outage and reinforcement pages, from the button to the layers."""
+
+from dataclasses import replace
+
+import pytest
+from qgis.gui import QgsFileWidget
+from qgis.PyQt.QtWidgets import QAbstractSpinBox, QComboBox
+
+from ropf_qgis.results.store import group_layers, result_groups
+from solver_core.scenario import Scenario
+
+PAGES = ("flexible", "outages", "reinforce")
+
+
+@pytest.fixture
+def run(example, wait, messages):
+    def click(key):
+        example.show_page(key)
+        messages.clear()
+        example.pages[key].run_button.click()
+        wait(example.context)
+        return example.pages[key]
+
+    return click
+
+
+@pytest.fixture
+def year(tmp_path):
+    hours = [f"{1 + n // 24:02}/02/2023 {n % 24}:00;{0.6 + n % 24 / 30:.2f};{n % 11 / 10}" for n in range(48)]
+    (tmp_path / "two days.csv").write_text("\n".join(["time;load;generation", *hours]))
+    return tmp_path / "two days.csv"
+
+
+def column(layer, field):
+    return [feature[field] for feature in layer.getFeatures()]
+
+
+def test_curtailment_before_and_after_the_switching(example, run, project, messages, year):
+    page = run("flexible")
+    assert "Choose the file" in messages[0][1] and page.view.isHidden()
+    page.files.setFilePath(str(year))
+    page.node.setText("Ridge 7")
+    page.size_mw.setValue(6)
+    run("flexible")
+    result = example.context.studies["flexible"].result
+    assert not messages and result.after.curtailed_mwh < result.before.curtailed_mwh
+    assert page.headline.text().startswith(f"{result.before.curtailed_percent:.1f}% → ")
+    assert page.figures.texts()[2][1:] == [f"{state.curtailed_mwh:.1f}" for state in (result.before, result.after)]
+    layers = group_layers(project, "flexible")
+    causes = [cause.curtailed_mwh for state in (result.before, result.after) for cause in state.causes]
+    assert column(layers["causes"], "curtailed_mwh") == pytest.approx(causes, abs=5e-5)  # layers round their figures
+    assert set(column(layers["switches"], "line")) == {*result.opened, *result.closed}
+    assert len(page.chart.figure.axes[0].lines) == 3
+    page.causes.row_chosen.emit(0)
+    assert not messages
+
+
+def test_curtailment_of_the_new_generators_under_the_solved_plan(example, run, year):
+    plan = run("solve") and example.context.solved.result
+    page = example.pages["flexible"]
+    page.files.setFilePath(str(year))
+    page.switching.setCurrentIndex(page.switching.findData("plan"))
+    result = run("flexible").studied.result
+    assert (result.closed, result.size_mw, page.k.isEnabled()) == (plan.closed, 17, False)
+
+
+def test_outages_are_ranked_drawn_and_explained(example, run, project, messages):
+    run("outages")
+    assert "no plan" in messages[0][1]
+    run("solve")
+    page = run("outages")
+    result = page.studied.result
+    assert result.status == "optimal" and result.closed == example.context.solved.result.closed
+    assert [row[0] for row in page.table.texts()] == [outage.line for outage in result.outages]
+    layers = group_layers(project, "outages")
+    assert column(layers["worst"], "line")[0] == result.outages[0].line
+    outcomes = dict(zip(column(layers["outages"], "id"), column(layers["outages"], "outcome")))
+    assert outcomes["L16"] == "no_tie" and outcomes["L9"] in ("restored", "less_generation", "limits")
+
+    row, outage = next((row, one) for row, one in enumerate(result.outages) if one.closed)
+    page.table.row_chosen.emit(row)
+    assert f"Close {', '.join(outage.closed)}." in page.detail.text()
+    assert set(column(group_layers(project, "one_outage")["switches"], "line")) == {*outage.closed, *outage.opened}
+    assert not messages
+
+    example.context.set_settings(replace(example.context.settings(), v_max=1.04))
+    assert not page.stale.isHidden() and result_groups(project)["outages"].name().startswith("Out of date")
+
+
+def test_reinforcement_takes_the_scenarios_candidates(example, run, project, messages):
+    page = run("reinforce")
+    assert "There are no candidates" in page.plan.text() and page.lifts.table.texts()
+    new = {"from_node": "Substation", "to_node": "Ridge 7", "r_ohm": 0.5, "x_ohm": 0.4, "rating_a": 400.0}
+    candidates = [
+        {"id": "<b>cable", "cost": 900.0, **new},
+        {"id": "dear", "cost": 5e3, "upgrades": "L19", "r_ohm": 0.1},
+    ]
+    example.pages["scenarios"].scenarios.add(Scenario("Build"), {"candidates": candidates})
+    page.budget.setValue(1000)
+    page.k.setValue(4)
+    run("reinforce")
+    result = page.studied.result
+    assert not messages and (result.status, result.built) == ("optimal", ("<b>cable",))
+    assert page.plan.text().startswith("Build <b>cable, for 900. Close ") and "<b>cable" in result.plan.closed
+    assert page.investments.texts()[-1][:3] == ["900", f"{result.total_mw:.2f}", f"{result.gain_mw:+.2f}"]
+    layers = group_layers(project, "reinforce")
+    assert column(layers["built"], "id") == ["<b>cable"] and "<b>cable" in column(layers["lines"], "id")
+    page.investments.row_chosen.emit(1)
+    page.lifts.table.row_chosen.emit(0)
+    assert result.bottlenecks[0].element in page.lifts.detail.text()
+    assert not messages
+
+
+def test_a_site_can_be_taken_from_the_selection(example, run, project, wait):
+    page = example.pages["reinforce"]
+    nodes = next(layer for layer in project.mapLayers().values() if "is_source" in layer.fields().names())
+    nodes.selectByExpression("\"id\" = 'Mast'")
+    page.take_selected_node(page.node)
+    wait(example.context)
+    assert [unit.id for unit in run("reinforce").studied.result.plan.generators] == ["Mast"]
+
+
+def test_inputs_are_saved_with_the_project(example, project, tmp_path, year):
+    flexible, outages, reinforce = (example.pages[key] for key in PAGES)
+    project.setFileName(str(tmp_path / "plan.qgz"))
+    flexible.files.setFilePath(str(year))
+    flexible.node.setText("Mast")
+    outages.max_changes.clear()
+    reinforce.budget.setValue(2500)
+    assert project.write()
+    project.clear()
+    assert (flexible.files.filePath(), flexible.node.text(), outages.max_changes.value()) == ("", "", 3)
+    assert project.read(str(tmp_path / "plan.qgz"))
+    assert (flexible.files.filePath(), flexible.node.text()) == (str(year), "Mast")
+    assert (outages.max_changes.text(), reinforce.budget.value()) == ("Any", 2500)
+
+
+@pytest.mark.parametrize("key", PAGES)
+def test_every_setting_has_a_tooltip_and_the_page_fits_the_dock(plugin, key):
+    page = plugin.open_dock().pages[key]
+    fields = page.findChildren((QAbstractSpinBox, QComboBox, QgsFileWidget))
+    assert fields and all(field.toolTip() for field in fields)
+    assert page.minimumSizeHint().width() <= 380
+
+
+def test_a_scenarios_load_case_limits_the_plan_and_is_named(example, run):
+    run("solve")
+    alone = example.context.solved.result.total_mw
+    summer = {"name": "Summer night", "load_scale": 0.3, "v_set_pu": 1.03, "generation_share": 0.9}
+    example.pages["scenarios"].scenarios.add(Scenario("Seasons"), {"load_cases": [summer]})
+    page = run("solve")
+    assert example.context.solved.result.total_mw < 0.95 * alone
+    assert "Summer night" in page.view.details.text()
