@@ -20,7 +20,10 @@ def changed_network(scenario: Scenario, network: Network) -> Network:
         more = f" ({len(errors) - 1} more in the details)" if len(errors) > 1 else ""
         raise InputError(f"The scenario '{scenario.name}' does not fit the network: {errors[0]}{more}", errors)
     changed = replace(
-        _with_loads(scenario, network), lines=_lines(scenario, network.lines), generators=_generators(scenario, network)
+        _with_loads(scenario, network),
+        lines=_lines(scenario, network.lines),
+        generators=_generators(scenario, network),
+        name=f"{network.name} ({scenario.name})" if network.name else scenario.name,
     )
     if np.array_equal(changed.lines.closed, network.lines.closed):
         return changed

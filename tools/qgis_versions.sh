@@ -49,7 +49,7 @@ run_tests() {
     cp -r ropf_qgis tests dist/ropf_qgis-*.zip "$system/ropf/"
     rm -rf "$system/ropf/ropf_qgis/libraries"
     local zip=("$system"/ropf/ropf_qgis-*.zip)
-    inside "$system" env -u PIP_FIND_LINKS -C /ropf/out PATH=/usr/bin:/bin QT_QPA_PLATFORM=offscreen \
+    inside "$system" env -u PIP_FIND_LINKS -C /ropf/out PATH=/usr/bin:/bin QT_QPA_PLATFORM=offscreen DISPLAY= \
         ROPF_WHOLE_ROUTE=1 ROPF_OUT=/ropf/out ROPF_ZIP="${zip[-1]#"$system"}" ROPF_CACHE_DIR=/ropf/cache \
         qgis --nologo --noversioncheck --profiles-path /ropf/out --code /ropf/tests/install/walk_through.py
     inside "$system" env -C /ropf python3 -m tests.install.route /ropf/out

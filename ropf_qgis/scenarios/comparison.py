@@ -47,7 +47,8 @@ def comparison_layers(base: Network, plans: Sequence[tuple[str, Network, SolveRe
     """A layer for each named plan: its generators, and every line that ends up otherwise than in `base`."""
     layers = []
     for index, (name, network, plan) in enumerate(plans):
-        places, lines, rows = places_of(base), network.switched(plan.opened, plan.closed).lines, []
+        places, lines = places_of(base), network.switched(plan.opened, plan.closed).lines
+        rows: list[tuple[object, ...]] = []
         for line, switch, closed in zip(lines.id, lines.switch_id, lines.closed):
             if closed != base.lines.closed[base.lines.position[line]]:
                 words = (tr("Close {}") if closed else tr("Open {}")).format(switch or line)

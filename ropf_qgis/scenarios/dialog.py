@@ -75,7 +75,7 @@ def _input(field: Field, value: Any) -> tuple[QWidget, Callable[[], Any]]:
         return box, box.isChecked
     if field.choices:
         choice = QComboBox()
-        for stored, label in {None: field.empty, **field.choices}.items():
+        for stored, label in [(None, field.empty), *field.choices.items()]:
             choice.addItem(label, stored)
         choice.setCurrentIndex(max(0, choice.findData(value)))
         return choice, lambda: choice.currentData() or None

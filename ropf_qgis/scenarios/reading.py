@@ -49,14 +49,14 @@ def with_features(
     """A feature drawn with QGIS's own tools may name no node or line. It takes the nearest, which needs `network`."""
     parts = {}
     for table in tables().values():
-        made = []
+        made: list[object] = []
         for row in rows[table.key]:
             values = {field.name: _value(row.get(field.name), field.default) for field in table.fields}
             for link in links_of(table, values):
                 if values[link] is None and not shape_of(row).isEmpty():
                     values[link] = nearest_id(network(), link, shape_of(row), crs)
             if values.get("file"):
-                values["file"] = str(folder / values["file"])
+                values["file"] = str(folder / str(values["file"]))
             made.append(from_fields(table.row_type, {**values, "wkb": row.get("wkb")}))
         parts[table.key] = tuple(made)
     return replace(scenario, **parts)  # type: ignore[arg-type]

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -18,9 +19,9 @@ CASE = {
 }
 
 
-def run(*command, folder, **variables):
+def run(*command, folder):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    done = subprocess.run(command, cwd=folder, env={**environment, **variables}, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -35,14 +36,16 @@ def outside(tmp_path_factory):
     return folder
 
 
-def install_and_solve(source, folder, **variables):
+def install_and_solve(source, folder):
     pip = (sys.executable, "-m", "pip", "--python", "env/bin/python")
     run(*pip, "uninstall", "--yes", "ropf", folder=folder)
     run(*pip, "install", "--no-compile", source, folder=folder)
     where = run("env/bin/python", "-c", "import solver_core; print(solver_core.__file__)", folder=folder)
     assert where.startswith(str(folder))
-    variables["ROPF_CACHE_DIR"] = str(folder / "cache")
-    run("env/bin/ropf", "solve", "case", "-k", "2", "--json", "plan.json", folder=folder, **variables)
+    # numba compiles again when a file's date changes. Our cache goes by content, so the installs can share it.
+    for path in Path(where.strip()).parent.rglob("*.py"):
+        os.utime(path, (1e9, 1e9))
+    run("env/bin/ropf", "solve", "case", "-k", "2", "--json", "plan.json", folder=folder)
     plan = json.loads((folder / "plan.json").read_text())
     assert (plan["status"], plan["closed"]) == ("optimal", ["tie"])
     assert plan["total_mw"] == pytest.approx(3, rel=1e-4)
@@ -61,5 +64,4 @@ def test_from_a_wheel(outside, tmp_path):
 
 
 def test_from_a_local_git_url(outside):
-    # Each install compiles the engine anew. The wheel's test does that; this one runs the same code uncompiled.
-    install_and_solve(f"git+{ROOT.as_uri()}", outside, NUMBA_DISABLE_JIT="1")
+    install_and_solve(f"git+{ROOT.as_uri()}", outside)
