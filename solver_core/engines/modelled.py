@@ -81,7 +81,7 @@ def _exact_engine(
             if model is None or job is None:
                 break
             values, new_bound = job.values, job.bound
-            if values is not None and (confirmed := mend(problem, model.plan(values))):
+            if values is not None and (confirmed := mend(problem, model.plan(values), control.stop_reason)):
                 found.append(confirmed)
                 if name != "distflow":
                     believed = model.program.objective.value(values), model.voltage(values)
@@ -118,7 +118,7 @@ def _run(
     if model is None:
         return None, None
     gap = problem.gap * GAP_SHARE * (0.5 if careful else 1.0)
-    job = Job(model.program, gap, gap * GAP_FLOOR_MW, problem.cutoff, problem.workers, careful)
+    job = Job(model.program, gap, gap * GAP_FLOOR_MW, problem.cutoff, problem.workers, control.seconds_left, careful)
 
     def report() -> None:
         bound = job.bound if math.isfinite(job.bound) else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import locale
 import math
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +17,7 @@ from .solver_job import Job
 # With its default aggregation of variables, SCIP's presolver has cut off feasible plans of the paper's model.
 NO_AGGREGATION = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
 TOLERANCE, CAREFUL_TOLERANCE = 1e-7, 1e-9
-ENDED_WELL = ("optimal", "gaplimit", "infeasible", "inforunbd", "userinterrupt")
+ENDED_WELL = ("optimal", "gaplimit", "infeasible", "inforunbd", "userinterrupt", "timelimit")
 
 
 def load(program: Program, poll: Callable[[], None] = lambda: None) -> tuple[Any, list[Any]]:
@@ -41,10 +42,15 @@ def load(program: Program, poll: Callable[[], None] = lambda: None) -> tuple[Any
 def write(program: Program, path: Path) -> None:
     """In the format that the suffix names."""
     model, _ = load(program)
+    # PySCIPOpt switches to the C locale too, but fails to switch back to some that Qt sets, such as C.UTF-8.
+    users_locale = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C")
     try:
         model.writeProblem(str(path), verbose=False)
     except Exception as error:  # PySCIPOpt raises nothing narrower
         raise EngineError(f"This version of SCIP cannot write {path.suffix} files: {error}") from error
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, users_locale)
 
 
 def solve(job: Job) -> None:
@@ -52,6 +58,7 @@ def solve(job: Job) -> None:
     model.setParams({**NO_AGGREGATION, "limits/gap": job.gap, "limits/absgap": job.absolute_gap})
     model.setParams({"numerics/feastol": CAREFUL_TOLERANCE if job.careful else TOLERANCE, "misc/catchctrlc": False})
     model.setParam("propagating/obbt/dualfeastol", TOLERANCE)  # SoPlex refuses what its default leads to, aloud
+    model.setParam("limits/time", min(job.seconds, model.infinity()))
     if job.careful:
         model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     if math.isfinite(job.cutoff):

@@ -16,12 +16,13 @@ from ..grid.problem import Plan, Problem
 from ..powerflow.sweep import Tree, load_flow, meter_currents, radial_tree
 
 # Margins are in pu, MW, Mvar, and tenths of a rating, in all of which the audit forgives 1e-6.
-FORGIVEN = 3e-7
+# A plan that used that room could beat a true bound, so one that is only FORGIVEN is the last resort.
+KEPT, FORGIVEN = 1e-9, 3e-7
 DIFFERENCE_MW = 1e-5
 MENDING_RADIUS_MW = 4e-3
 SMALLEST_RADIUS_MW = 1e-6
 PENALTY = 1e4  # MW of objective for one unit of the worst margin
-LP_SCALE = 1e3  # keeps the LP's own tolerance well inside FORGIVEN
+LP_SCALE = 1e3  # keeps the LP's own tolerance inside KEPT
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,22 +31,22 @@ class Confirmed:
     objective: float
 
 
-def mend(problem: Problem, plan: Plan) -> Confirmed | None:
+def mend(problem: Problem, plan: Plan, hurry: Callable[[], object] = lambda: False) -> Confirmed | None:
     """The plan itself if it keeps every limit, or else one close to it that does."""
     tree = radial_tree(problem.grid, plan.closed)
     if tree is None:
         return None
     search = _Search(problem, tree)
     start = np.concatenate([plan.p, plan.q[search.running].ravel()])
-    search.walk(start, MENDING_RADIUS_MW, lambda: search.best is not None)
-    return search.best
+    search.walk(start, MENDING_RADIUS_MW, lambda: search.best or (search.forgiven and hurry()))
+    return search.best or search.forgiven
 
 
 def climb(problem: Problem, tree: Tree, stop: Callable[[], object]) -> Confirmed | None:
     """A locally best plan, starting from the least output."""
     search = _Search(problem, tree)
     search.walk(np.zeros(len(search.lower)), problem.units.s_max.max(initial=0.0) / 2, stop)
-    return search.best
+    return search.best or search.forgiven
 
 
 class _Search:
@@ -57,6 +58,7 @@ class _Search:
         self.lower = np.concatenate([units.p_min, *[units.q_min] * len(self.running)])
         self.upper = np.concatenate([units.p_max, *[units.q_max] * len(self.running)])
         self.best: Confirmed | None = None
+        self.forgiven: Confirmed | None = None
         limited = self.running if np.isfinite(problem.max_voltage_change) else []
         self.off = {i: load_flow(problem.grid, tree, problem.cases[i].load, problem.cases[i].v_set) for i in limited}
 
@@ -92,9 +94,10 @@ class _Search:
 
     def _visit(self, point: np.ndarray) -> np.ndarray | None:
         measured = self._measure(point)
-        if measured is not None and measured[1:].min() >= -FORGIVEN:
-            if self.best is None or measured[0] > self.best.objective:
-                self.best = Confirmed(self._plan(point), float(measured[0]))
+        if measured is not None and (margin := measured[1:].min()) >= -FORGIVEN:
+            self.forgiven = Confirmed(self._plan(point), float(measured[0]))
+            if margin >= -KEPT and (self.best is None or measured[0] > self.best.objective):
+                self.best = self.forgiven
         return measured
 
     def _plan(self, point: np.ndarray) -> Plan:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import math
 import queue
 import threading
@@ -19,6 +20,7 @@ POLL_SECONDS = 0.05
 REPORT_SECONDS = 0.25
 # A solver does not look up inside a long LP. After this long the study goes on with the last plan and bound reported.
 PATIENCE_SECONDS = 0.4
+EXIT_SECONDS = 10.0
 
 
 class Stopped(Exception):
@@ -34,6 +36,7 @@ class Job:
     absolute_gap: float
     cutoff: float
     workers: int
+    seconds: float  # the study stops the job itself; this reaches the sub-solvers, which miss that
     careful: bool = False  # no presolving and the tightest tolerance, after an answer that failed its check
     values: Sequence[float] | None = None
     objective: float | None = None
@@ -113,6 +116,15 @@ def _submit(work: Callable[[], None]) -> None:
             _thread = threading.Thread(target=_serve, name="ropf-solver", daemon=True)
             _thread.start()
     _waiting.put(work)
+
+
+@atexit.register
+def _let_the_solver_stop() -> None:
+    """A solver that calls back into Python while that shuts down would crash the program on its way out."""
+    if _thread and _thread.is_alive():
+        idle = threading.Event()
+        _waiting.put(idle.set)
+        idle.wait(EXIT_SECONDS)
 
 
 def _serve() -> None:
