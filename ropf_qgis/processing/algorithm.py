@@ -12,6 +12,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 
 from solver_core.errors import RopfError
+from solver_core.results import plain
 
 from ..common import icon, tr
 from ..install import libraries
@@ -110,7 +111,7 @@ class RopfAlgorithm(QgsProcessingAlgorithm):
                 run = Run(Given(self, parameters, context), feedback, cancel, self.read_network)
                 values = self.study(run)
             feedback.setProgress(100)
-            return {**run.outputs, **values}
+            return {**run.outputs, **plain(values)}  # Qt cannot carry NumPy's numbers
         finally:
             feedback.canceled.disconnect(stop)
 

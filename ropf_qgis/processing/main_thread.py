@@ -34,8 +34,12 @@ class _Errand(QObject):
                 self.outcome.set_exception(error)
 
 
+def is_main_thread() -> bool:
+    return bool(QThread.currentThread() == QCoreApplication.instance().thread())
+
+
 def on_main_thread(action: Callable[[], ValueT], cancel: threading.Event) -> ValueT:
-    if QThread.currentThread() == QCoreApplication.instance().thread():
+    if is_main_thread():
         return action()
     errand = _Errand(action)
     errand.sent.emit()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import threading
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable
@@ -14,6 +16,7 @@ from qgis.core import (
     QgsProcessingLayerPostProcessorInterface,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QCoreApplication
 
 from solver_core.control import Progress
 from solver_core.errors import InputError, RopfError
@@ -25,6 +28,7 @@ from solver_core.results import Result
 from ..common import tr
 from ..layers.read import on_own_thread
 from ..results.store import ResultLayer, make_layers
+from .main_thread import is_main_thread
 from .parameters import Given, file_output
 
 if TYPE_CHECKING:
@@ -67,7 +71,7 @@ class Run:
         self.settings = given.settings()
         self.outputs: dict[str, Any] = {}
         self.stage = 0, 1  # which of how many studies is running
-        self._said = Progress("")
+        self._said, self._said_at = "", -math.inf
         for definition in given.algorithm.destinationParameterDefinitions():
             if definition.type() == "fileDestination" and (path := given.output_file(definition.name())):
                 if Path(path).is_dir() or not Path(path).resolve().parent.is_dir():  # better now than after the study
@@ -83,17 +87,24 @@ class Run:
         return on_own_thread(self._read)
 
     def progress(self, progress: Progress) -> None:
-        if progress.fraction is not None:
-            self.feedback.setProgress(100 * (self.stage[0] + progress.fraction) / self.stage[1])
+        # Batch mode and qgis_process run on the main thread, where Cancel and Ctrl+C arrive only as events.
+        if is_main_thread():
+            QCoreApplication.processEvents()
+        fraction, limit = progress.fraction, self.settings.time_limit
+        if fraction is None and limit:
+            fraction = min(1.0, progress.seconds / limit)
+        if fraction is not None:
+            self.feedback.setProgress(100 * (self.stage[0] + fraction) / self.stage[1])
+        parts = [progress.message]
+        if progress.gap is not None:
+            words = tr("best {:.4f} MW, bound {:.4f} MW, gap {:.3%}")
+            parts.append(words.format(progress.objective, progress.bound, progress.gap))
+        if progress.seconds_left is not None:
+            parts.append(tr("about {:.0f} s left").format(progress.seconds_left))
         # Each text is a line of the log.
-        if not self._said.message or abs(progress.seconds - self._said.seconds) >= SECONDS_BETWEEN_TEXTS:
-            self._said, parts = progress, [progress.message]
-            if progress.gap is not None:
-                words = tr("best {:.4f} MW, bound {:.4f} MW, gap {:.3%}")
-                parts.append(words.format(progress.objective, progress.bound, progress.gap))
-            if progress.seconds_left is not None:
-                parts.append(tr("about {:.0f} s left").format(progress.seconds_left))
-            self.feedback.setProgressText("; ".join(parts))
+        if (text := "; ".join(parts)) != self._said and time.monotonic() - self._said_at >= SECONDS_BETWEEN_TEXTS:
+            self._said, self._said_at = text, time.monotonic()
+            self.feedback.setProgressText(text)
 
     def say(self, blocks: Iterable[object]) -> None:
         """Log the text among a report's blocks."""

@@ -22,7 +22,7 @@ from qgis.core import (
     QgsProcessingUtils,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QCoreApplication
+from qgis.PyQt.QtCore import QCoreApplication, QTimer
 
 from ropf_qgis.processing.provider import RopfProvider
 from solver_core.formats.cases import write_case
@@ -137,6 +137,7 @@ def test_layers_a_case_and_the_project_give_the_same_plan(run, case, project):
         assert outputs, run.log.errors
         assert [outputs[key] for key in ("STATUS", "SAFE", "CLOSED", "OPENED")] == ["optimal", True, "tie 0", "to a0.2"]
         assert outputs["TOTAL_MW"] == pytest.approx(4, rel=1e-4)
+        assert {type(outputs[name]) for name in ("TOTAL_MW", "LOSSES_MW", "BOUND", "GAP")} == {float}
         assert [(f["action"], f["safe"]) for f in run.layer(outputs["OUTPUT_SWITCHES"]).getFeatures()] == [
             ("close", True),
             ("open", True),
@@ -215,8 +216,9 @@ def test_bad_parameters_are_explained(run, case, parameters, words):
 
 
 def test_cancel_reaches_the_study(run, case):
-    run.log.progressChanged.connect(run.log.cancel)
-    run.log.setProgressText = lambda text: run.log.cancel()
+    QTimer.singleShot(0, run.log.cancel)  # as a click in batch mode, or Ctrl+C in qgis_process, it waits as an event
+    assert run("solve", CASE=case, ENGINE="scip")["STATUS"] == "cancelled"
+    assert run.log.warnings[-1].startswith("NOT PROVEN")
     assert run("sites", CASE=case)["STATUS"] == "cancelled"
     assert run.log.warnings[-1].startswith("NOT PROVEN")
 
