@@ -92,7 +92,7 @@ class FlexiblePage(StudyPage):
 
     def show_result(self, network: Network, result: FlexibleResult) -> None:
         years = [result.before, *([result.after] if result.closed else [])]
-        shares = " → ".join(number(year and year.curtailed_percent, 1, "%") for year in years)
+        shares = " → ".join(number(year.curtailed_percent if year else None, 1, "%") for year in years)
         self.headline.setText(tr("{} curtailed").format(shares) if result.before else tr("No answer"))
         caption = (
             tr("Of {:,.0f} MWh, as switched today and after the switching") if result.closed else tr("Of {:,.0f} MWh")

@@ -157,9 +157,9 @@ def reinforce_layers(network: Network, result: ReinforceResult, candidates: Sequ
             text = (tr("Upgrade {}: {}") if one.upgrades else tr("Build {}: {}")).format(one.id, money(one.cost))
             built.append((places.line(one.upgrades or one.id), one.id, one.upgrades, one.cost, text))
     for lift in result.bottlenecks_after:
-        text = tr("{:+.2f} MW if lifted").format(lift.gain_mw) if lift.gain_mw else None
+        gain = tr("{:+.2f} MW if lifted").format(lift.gain_mw) if lift.gain_mw else None
         beyond = limit_place(lift.next_limit.limit, lift.next_limit.element) if lift.next_limit else None
-        figures = limit_place(lift.limit, lift.element), lift.gain_mw, lift.needed, beyond, text
+        figures = limit_place(lift.limit, lift.element), lift.gain_mw, lift.needed, beyond, gain
         lifts.append((_at_limit(places, lift.limit, lift.element), *figures))
     build_fields: dict[str, type] = {"id": str, "upgrades": str, "cost": float, "label": str}
     lift_fields: dict[str, type] = {

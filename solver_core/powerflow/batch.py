@@ -83,7 +83,7 @@ class BatchFlow:
             self._place[demand.bus],
             np.array(demand.power, complex),
             np.array(demand.row, np.int64),
-            np.require(demand.series, float, "CW"),
+            np.require(demand.series, float, ["C", "W"]),
             np.array(np.broadcast_to(v_set, (self._sources, hours)), float, order="C"),
             state,
             converged,

@@ -14,7 +14,7 @@ from ..control import Control, ProgressCallback
 from ..errors import Finding, InputError
 from ..grid.problem import Problem, build_problem
 from ..hourly_profiles import HourlyProfiles
-from ..network.model import Lines, LoadCase, Network, Nodes
+from ..network.model import LoadCase, Network
 from ..planning_results import Curtailment, CurtailmentCause, FlexibleResult
 from ..powerflow.audit import present_tree
 from ..powerflow.batch import BatchFlow, Demand
@@ -22,7 +22,7 @@ from ..results import SolveResult
 from ..settings import Settings
 from .flexible_limits import Dispatch, HourlyLimits, unit_sizes
 from .flow import flow
-from .planning import Solver, most_generation, one_budget, switch_ids, with_plant
+from .planning import Solver, most_generation, one_budget, smallest_network, switch_ids, with_plant
 
 # Hours are taken in pieces of about this many node-hours, which bounds the memory and the wait after Cancel.
 PIECE_SIZE = 150_000
@@ -56,6 +56,8 @@ def flexible(
         raise InputError("The new generators have no capacity, so there is nothing to curtail.")
     findings = [*network.findings, *profiles.findings, *_assumptions(network, problem, profiles)]
     warm_up(_exercise, control)
+    if plan is None and k != 0:
+        Solver(settings, control).warm_up()
 
     before = after = _curtailment(network, settings, year, control, "As it stands", 0.0)
     if plan is None and k != 0 and before:
@@ -241,8 +243,6 @@ def _warnings(before: Curtailment | None, after: Curtailment | None) -> list[Fin
 
 
 def _exercise() -> None:
-    nodes = Nodes(id=["a", "b"], kv=10.0, is_source=[True, False])  # type: ignore[arg-type]
-    lines = Lines(id=["ab"], from_node=0, to_node=1, r_ohm=1.0, x_ohm=1.0)  # type: ignore[arg-type]
-    network = with_plant(Network(nodes, lines), "b", 1.0, 1.0)
+    network = smallest_network()
     year = _Year.of(network, HourlyProfiles(np.ones(2), np.ones(2)))
     _curtailment(network, Settings(workers=1), year, Control(), "", 0.0)

@@ -27,6 +27,8 @@ from .planning import Solver, most_generation, one_budget, switch_ids
 
 RUNNING_MW = 1e-9
 
+_Start = tuple[tuple[str, ...], Network]  # a radial network, after the tie (if any) that was closed to make it so
+
 
 def outages(
     network: Network,
@@ -47,6 +49,7 @@ def outages(
     if one_budget(max_changes) == 0:
         raise InputError("Restoring supply takes at least one switch change, so max_changes must be 1 or more.")
     solver = Solver(settings, control := Control(settings.time_limit, progress, cancel))
+    solver.warm_up()
     findings = list(network.findings)
     if plan is None:
         control.report("Finding the generation that the network takes as it stands")
@@ -62,6 +65,12 @@ def outages(
     running = tuple(unit for unit in plan.generators if unit.p_mw > RUNNING_MW)
     planned = _held_to(network.switched(opened, closed), running)
     chosen = feeders_concerned(planned, opened + closed) if lines is None else planned.lines.rows(lines)
+    if unswitched := int((~planned.lines.switchable[chosen]).sum()):
+        message = (
+            f"{unswitched} of the lines have no switch, but each is taken to be isolated at its own two ends."
+            " Until that is done, all load between the nearest switches is without supply too."
+        )
+        findings.append(Finding("note", "isolation_assumed", message))
     searches = [_Search(planned, row, running, max_changes) for row in dict.fromkeys(chosen.tolist())]
     # Every outage gets its simplest answer first, so that a stopped study has something to say about each.
     rounds = _rounds(max_changes)
@@ -118,8 +127,8 @@ class _Best:
     def total_mw(self) -> float | None:
         return self.plan.total_mw if self.plan else None
 
-    def search(self, solver: Solver, starts: Sequence[tuple[tuple[str, ...], Network]], changes: int | None) -> float:
-        """Each start is a network, with the tie already closed in it. Returns the ceiling for these `changes`."""
+    def search(self, solver: Solver, starts: Sequence[_Start], changes: int | None) -> float:
+        """Returns the ceiling for these `changes`."""
         bound = -math.inf
         for tie, network in starts:
             ceiling, cutoff = float(network.generators.p_max_mw.sum()), solver.worth_beating(self.total_mw)
@@ -163,7 +172,7 @@ class _Search:
 
     def _deepen(self, solver: Solver, changes: int | None) -> None:
         faulted = without_line(self._planned, self._row)
-        starts = [((tie,), restored) for tie, restored in restorations(faulted, self._ties)]
+        starts: list[_Start] = [((tie,), restored) for tie, restored in restorations(faulted, self._ties)]
         if not self._has_customers:
             starts.insert(0, ((), without_nodes(faulted, self._dark)))
         last = changes == self._max_changes
@@ -173,9 +182,7 @@ class _Search:
             self.finished = self._advance(self._left_dark, solver, rest, changes, last)
 
     @staticmethod
-    def _advance(
-        best: _Best, solver: Solver, starts: Sequence[tuple[tuple[str, ...], Network]], changes: int | None, last: bool
-    ) -> bool:
+    def _advance(best: _Best, solver: Solver, starts: Sequence[_Start], changes: int | None, last: bool) -> bool:
         """Whether more changes can gain nothing. A ceiling from fewer changes than the last says nothing about that."""
         bound = best.search(solver, starts, changes)
         everything = max((float(network.generators.p_max_mw.sum()) for _, network in starts), default=-math.inf)

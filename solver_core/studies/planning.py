@@ -6,11 +6,13 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..compiled import COMPILING
 from ..control import GAP_FLOOR_MW, Control, Progress
 from ..errors import InputError
 from ..grid.problem import build_problem
-from ..network.model import Generators, Network
+from ..network.model import Generators, Lines, Network, Nodes
 from ..results import SolveResult
 from ..settings import EXACT_MODELS, SOLVE_GAP, Settings
 from .solve import ordered_budgets, solve_problem
@@ -44,6 +46,13 @@ def with_plant(network: Network, node: str, size_mw: float, min_pf: float) -> Ne
     return replace(network, generators=plant)
 
 
+def smallest_network() -> Network:
+    """One line and one plant, which is enough to load or compile the hot loops."""
+    nodes = Nodes(id=np.array(["a", "b"]), kv=np.array(10.0), is_source=np.array([True, False]))
+    lines = Lines(np.array(["ab"]), np.array(0), np.array(1), r_ohm=np.array(1.0), x_ohm=np.array(1.0))
+    return with_plant(Network(nodes, lines), "b", 1.0, 1.0)
+
+
 def switch_ids(network: Network, lines: Iterable[str]) -> dict[str, str]:
     table = network.lines
     return {line: switch for line in lines if (switch := table.switch_id[table.position[line]])}
@@ -64,16 +73,24 @@ class Solver:
         """The cutoff up to which other plans count as equal to this one."""
         return -math.inf if total_mw is None else total_mw + GAP_SHARE * self.gap * max(total_mw, GAP_FLOOR_MW)
 
+    def warm_up(self) -> None:
+        """Keep the engine's start-up off the study's clock. Call it before the study has done any work."""
+        if self.settings.engine == "native":
+            replace(self, control=self._part(None)).solve(smallest_network(), 0)
+        self.control.restart_clock()
+
     def solve(self, network: Network, k: int | None, cutoff: float = -math.inf) -> tuple[SolveResult, float]:
         """The result, and a proven ceiling on generation: -inf when no plan exists, and inf when nothing is proven."""
-        control = Control(self.control.seconds_left, self._pass_on_compiling, self.control.cancel)
         problem = replace(build_problem(network, self.settings), cutoff=cutoff, gap=GAP_SHARE * self.gap)
-        result = solve_problem(network, self.settings, problem, [k], control)[0]
+        result = solve_problem(network, self.settings, problem, [k], self._part(self.control.seconds_left))[0]
         if result.gap is not None and result.gap <= self.gap:
             result = replace(result, status="optimal")
         if result.bound is not None:
             return result, result.bound
         return result, -math.inf if result.status == "infeasible" else math.inf
+
+    def _part(self, seconds: float | None) -> Control:
+        return Control(seconds, self._pass_on_compiling, self.control.cancel)
 
     def _pass_on_compiling(self, progress: Progress) -> None:
         if progress.message == COMPILING:

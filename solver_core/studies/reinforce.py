@@ -49,6 +49,7 @@ def reinforce(
     if not len(network.generators):
         raise InputError("There is nothing to make room for. Add new generators, or name the node of one site.")
     solver = Solver(settings, control := Control(settings.time_limit, progress, cancel))
+    solver.warm_up()
 
     control.report("Solving with switching alone")
     switching_only, its_bound = solver.solve(network, k)

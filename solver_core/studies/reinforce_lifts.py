@@ -30,7 +30,8 @@ def lifts(network: Network, plan: SolveResult, solver: Solver) -> tuple[Lift, ..
 
 def _network_limits(network: Network, plan: SolveResult) -> list[LimitState]:
     """One state for each limit that binds. A source's own voltage is set, so it stops nothing."""
-    sources, states = set(network.nodes.id[network.nodes.is_source]), {}
+    sources = set(network.nodes.id[network.nodes.is_source])
+    states: dict[tuple[str, str], LimitState] = {}
     for state in plan.binding:
         if not state.of_generator and not (state.limit in ("v_min", "v_max") and state.element in sources):
             states.setdefault((state.limit, state.element), state)

@@ -131,3 +131,9 @@ def test_bad_questions_are_refused():
         outages(network, solve(network, 0, settings=Settings(max_loading=1)))
     with pytest.raises(InputError, match="proves nothing"):
         outages(network, settings=Settings(model="socp"))
+
+
+def test_a_line_without_a_switch_is_studied_with_a_note():
+    network = ring()
+    network = replace(network, lines=replace(network.lines, switchable=network.lines.id != "ab"))
+    assert [finding.code for finding in outages(network).findings] == ["isolation_assumed"]
