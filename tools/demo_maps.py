@@ -53,7 +53,7 @@ def draw_capacity(project: QgsProject, network: Network, result: SitesResult, cr
         f"{', whether it runs or not' if settings.hold_without_generators else ''}. "
         f"{'All' if proven == len(result.sites) else f'{proven:,} of'} {len(result.sites):,} answers are proven."
     )
-    sheet = _Sheet(project, network, 380, 206, "How much generation can connect, and where", subtitle, credit)
+    sheet = _Sheet(project, network, 380, 202, "How much generation can connect, and where", subtitle, credit)
     panels = (
         (f"Hosting capacity with {budget_words(k)}", [layers[f"nodes_k{k}"], layers[f"lines_k{k}"]]),
         (
@@ -63,7 +63,8 @@ def draw_capacity(project: QgsProject, network: Network, result: SitesResult, cr
     )
     for left, (heading, shown) in zip((MARGIN_MM, 194), panels):
         sheet.add_text(heading, QRectF(left, 31, 176, 7), 12, bold=True)
-        sheet.add_legend(sheet.add_map(shown, QRectF(left, 39, 176, 135)), shown[:1], left, 175, columns=5)
+        columns = (len(shown[0].renderer().legendSymbolItems()) + 1) // 2
+        sheet.add_legend(sheet.add_map(shown, QRectF(left, 39, 176, 135)), shown[:1], left, 175, columns=columns)
     sheet.save(path)
 
 

@@ -41,10 +41,6 @@ class ResultMemory(QObject):
         context.project_changed.connect(self._on_project)
         self._on_project()
 
-    @property
-    def busy(self) -> bool:
-        return self._soon.isActive() or self.runner.busy
-
     def unload(self) -> None:
         self._soon.stop()
         self.runner.shut_down()

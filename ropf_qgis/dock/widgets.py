@@ -122,7 +122,7 @@ class Section(QgsCollapsibleGroupBoxBasic):
     """A group that folds away, for settings that are seldom changed. Give it `widgets`, or fill its `form`."""
 
     def __init__(self, title: str, *widgets: QWidget, collapsed: bool = True) -> None:
-        super().__init__(title)
+        super().__init__(title or "…")  # the height when folded is taken from the first title
         content = QWidget()  # folding hides this one, whatever the widgets inside do with their own visibility
         self.form = Form(content)
         self.form.setContentsMargins(0, 0, 0, 0)

@@ -48,7 +48,8 @@ class AttachmentPaths(QObject):
         dirty, crs = self._project.isDirty(), layer.crs()
         source = "".join((path, *layer.source().partition("|")[1:]))
         layer.setDataSource(source, layer.name(), "ogr", QgsDataProvider.ProviderOptions())
-        layer.setCrs(crs)
+        if layer.crs() != crs:
+            layer.setCrs(crs)
         self._project.setDirty(dirty)
 
     def _write_usual(self, layer: QgsMapLayer, element: Any, _: Any) -> None:

@@ -26,7 +26,7 @@ from ..common import tr
 
 FORMAT_VERSION = 1
 GROUP_PROPERTY, LAYER_PROPERTY, VERSION_PROPERTY = "ropf/result", "ropf/result_layer", "ropf/format_version"
-_FIELD_TYPES = {str: "string(0)", float: "double", int: "integer", bool: "boolean"}
+_FIELD_TYPES = {str: "string(0)", float: "double(0,0)", int: "integer", bool: "boolean"}
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,10 @@ def make_layers(
         with replacing(path) as draft:
             for index, (key, source) in enumerate(made.items()):
                 _write_table(source, draft, key, first=index == 0)
-        made = {layer.key: QgsVectorLayer(f"{path}|layername={layer.key}", layer.title, "ogr") for layer in layers}
+        made = {
+            layer.key: QgsVectorLayer(f"{path}|layername={layer.key}", layer.title, "ogr", _options())
+            for layer in layers
+        }
     for layer in layers:
         made[layer.key].setCrs(crs)
         made[layer.key].setCustomProperty(LAYER_PROPERTY, layer.key)
@@ -157,11 +160,15 @@ def _choice_group(group: QgsLayerTreeGroup, choice: str) -> QgsLayerTreeGroup:
     return choices.addGroup(choice) if choices.findGroup(choice) is None else choices.findGroup(choice)
 
 
+def _options() -> QgsVectorLayer.LayerOptions:
+    options = QgsVectorLayer.LayerOptions()
+    options.skipCrsValidation = True  # a schematic has no CRS, and QGIS may be set to ask for one
+    return options
+
+
 def _in_memory(layer: ResultLayer, crs: QgsCoordinateReferenceSystem) -> QgsVectorLayer:
     columns = "&".join(f"field={name}:{_FIELD_TYPES[kind]}" for name, kind in layer.fields.items())
-    options = QgsVectorLayer.LayerOptions()
-    options.skipCrsValidation = True
-    made = QgsVectorLayer(f"{layer.geometry}?{columns}", layer.title, "memory", options)
+    made = QgsVectorLayer(f"{layer.geometry}?{columns}", layer.title, "memory", _options())
     made.setCrs(crs)
     kinds, features = list(layer.fields.values()), []
     for shape, *values in layer.rows:

@@ -42,6 +42,7 @@ def wait():
 
     def until_idle(context, seconds=600):
         deadline = time.monotonic() + seconds
+        QCoreApplication.processEvents()
         while context.runner.busy:
             assert time.monotonic() < deadline, "the job did not end"
             QCoreApplication.processEvents()

@@ -66,6 +66,9 @@ def test_the_boxes_switch_the_map(mapped, project):
 
 def test_a_click_on_a_node_shows_its_numbers_and_draws_its_switching(mapped, project, qgis_canvas):
     studied, view = mapped.context.sites, mapped.pages["sites"].view.node
+    qgis_canvas.window().show()
+    QTest.qWaitForWindowExposed(qgis_canvas.window())
+    mapped.context.map.zoom_to(studied.network)
     view.pick.click()
     assert qgis_canvas.mapTool() is view.tool
     pixel = qgis_canvas.getCoordinateTransform().transform(places_of(studied.network).node("Ridge 7").asPoint())
@@ -99,13 +102,12 @@ def test_only_the_selected_nodes_are_studied(example, project, wait, messages):
     assert (set(result.at(0)), result.kind) == ({"Quarry", "Town 1"}, "load")
 
 
-def test_the_study_is_back_after_reopening(mapped, project, tmp_path):
+def test_the_study_is_back_after_reopening(mapped, project, tmp_path, wait):
     result = mapped.context.sites.result
     assert project.write(str(tmp_path / "study.qgz"))
     project.clear()
     assert project.read(str(tmp_path / "study.qgz"))
-    while mapped.memory.busy:
-        QTest.qWait(10)
+    wait(mapped.memory)
     assert mapped.context.sites.result.sites == result.sites
     mapped.pages["sites"].view.budget.setCurrentIndex(0)
     assert visible(project) == {"nodes_k0", "lines_k0"}

@@ -31,10 +31,13 @@ def contents(layers):
     return [[(f.attributes(), f.geometry().asWkt()) for f in layer.getFeatures()] for layer in layers]
 
 
-def reopen(dock, path):
-    assert dock.context.project.read(str(path))
-    while dock.memory.busy:
-        QTest.qWait(10)
+@pytest.fixture
+def reopen(wait):
+    def read(dock, path):
+        assert dock.context.project.read(str(path))
+        wait(dock.memory)
+
+    return read
 
 
 def test_the_button_gives_the_proven_plan_and_leaves_the_input_alone(example, plugin, project, wait, messages):
@@ -81,7 +84,7 @@ def test_a_row_of_the_gain_table_shows_that_plan(solved, project):
 
 
 @pytest.mark.parametrize("suffix", [".qgz", ".qgs"])
-def test_an_unsaved_project_keeps_everything_when_saved_and_moved(solved, project, tmp_path, suffix, messages):
+def test_an_unsaved_project_keeps_everything_when_saved_and_moved(solved, project, tmp_path, suffix, messages, reopen):
     solved.context.set_settings(replace(solved.context.settings(), time_limit=90.0))
     result, layers = solved.context.solved.result, group_layers(project, "plan").values()
     before = contents(layers), [[item.label() for item in layer.renderer().legendSymbolItems()] for layer in layers]
@@ -217,7 +220,7 @@ def test_qgis_does_not_take_the_results_for_temporary(solved, plugin, project, t
     assert [layer.isValid() for layer in group_layers(project, "plan").values()] == [True] * 4
 
 
-def test_a_plan_is_not_restored_for_layers_that_changed_meanwhile(solved, project, tmp_path):
+def test_a_plan_is_not_restored_for_layers_that_changed_meanwhile(solved, project, tmp_path, reopen):
     source = next(layer.source() for layer in profile_layers(project) if "rating_a" in layer.fields().names())
     assert project.write(str(tmp_path / "study.qgz"))
     project.clear()
