@@ -47,7 +47,7 @@ class UnexpectedError(EngineError):
     """A fault of ours or of a library, with the traceback as its details."""
 
     def __init__(self, error: BaseException) -> None:
-        super().__init__(tr("ROPF stopped on an unexpected error: {}").format(str(error) or type(error).__name__))
+        super().__init__(tr("An unexpected error stopped this: {}").format(str(error) or type(error).__name__))
         self._traceback = "".join(traceback.format_exception(type(error), error, error.__traceback__))
 
     @property

@@ -54,8 +54,8 @@ class MapView(QObject):
     def node_at(self, network: Network, point: QgsPointXY, among: Sequence[str]) -> str | None:
         """The nearest of these nodes to a click on the map, if the click was near it."""
         places, to_map = places_of(network), self.to_map(places_of(network).crs)
-        reverse = QgsCoordinateTransform.TransformDirection.ReverseTransform
-        node = places.nearest(to_map.transform(point, reverse), among)[0]
+        to_network = QgsCoordinateTransform(to_map.destinationCrs(), places.crs, QgsProject.instance())
+        node = places.nearest(to_network.transform(point), among)[0]
         pixels = to_map.transform(places.node(node).asPoint()).distance(point) / self.canvas.mapUnitsPerPixel()
         return node if pixels <= CLICK_PIXELS else None
 

@@ -165,6 +165,8 @@ def _cautions(result: SitesResult) -> list[str]:
     if qualified := [site for site in result.sites if site.reason and site.capacity_mw]:
         caveat = tr("{} of the answers come with a caveat. At node {}: {}")
         cautions.append(caveat.format(len(qualified), qualified[0].node, qualified[0].reason))
+        if not result.settings.hold_without_generators:
+            cautions.append(tr("Under Limits you can require that each switching also holds without it."))
     return cautions
 
 

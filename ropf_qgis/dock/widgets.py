@@ -8,11 +8,12 @@ from typing import Any
 
 from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import Qt, pyqtSignal
-from qgis.PyQt.QtGui import QColor, QKeySequence, QPalette
+from qgis.PyQt.QtGui import QColor, QKeySequence
 from qgis.PyQt.QtWidgets import (
     QAbstractItemView,
     QApplication,
     QFormLayout,
+    QGraphicsOpacityEffect,
     QHeaderView,
     QLabel,
     QSizePolicy,
@@ -53,8 +54,9 @@ class Label(QLabel):
         self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.setMinimumWidth(1)  # or one long id would widen the dock
         if quiet:
-            colour = self.palette().color(QPalette.ColorRole.WindowText)
-            self.setStyleSheet(f"QLabel {{ color: rgba({colour.red()}, {colour.green()}, {colour.blue()}, 70%) }}")
+            faded = QGraphicsOpacityEffect(self)  # QGIS's themes set the text colour past the palette
+            faded.setOpacity(0.75)
+            self.setGraphicsEffect(faded)
         if bold:
             font = self.font()
             font.setBold(True)

@@ -53,9 +53,12 @@ def plan_title(result: SolveResult) -> str:
     status, budget = plan_status(result)[0], budget_name(result.k)
     if result.total_mw is None:
         return tr("K = {}: {}").format(budget, status)
+    figure = f"{result.total_mw:.2f} MW"
+    if result.settings.weights()[0] == 0 and result.losses_mw is not None:
+        figure = tr("{:.1f} kW lost").format(1000 * result.losses_mw)
     if not result.safe:
-        return tr("UNSAFE plan, K = {}: {:.2f} MW").format(budget, result.total_mw)
-    return tr("Plan, K = {}: {:.2f} MW, {}").format(budget, result.total_mw, status)
+        return tr("UNSAFE plan, K = {}: {}").format(budget, figure)
+    return tr("Plan, K = {}: {}, {}").format(budget, figure, status)
 
 
 def add_plan(project: QgsProject, network: Network, result: SolveResult) -> dict[str, QgsVectorLayer]:

@@ -66,8 +66,6 @@ def test_the_boxes_switch_the_map(mapped, project):
 
 def test_a_click_on_a_node_shows_its_numbers_and_draws_its_switching(mapped, project, qgis_canvas):
     studied, view = mapped.context.sites, mapped.pages["sites"].view.node
-    qgis_canvas.window().show()
-    QTest.qWaitForWindowExposed(qgis_canvas.window())
     mapped.context.map.zoom_to(studied.network)
     view.pick.click()
     assert qgis_canvas.mapTool() is view.tool

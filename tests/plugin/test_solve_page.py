@@ -228,3 +228,12 @@ def test_a_plan_is_not_restored_for_layers_that_changed_meanwhile(solved, projec
     assert lines.dataProvider().changeAttributeValues({1: {lines.fields().indexOf("rating_a"): 100.0}})
     reopen(solved, tmp_path / "study.qgz")
     assert solved.context.solved is None and result_groups(project)["plan"].name().startswith("Out of date")
+
+
+def test_a_least_loss_plan_is_told_in_losses(example, project):
+    network = read_case(EXAMPLE)
+    network = replace(network, generators=network.generators.take([]))
+    result = solve(network, [0, 2], settings=Settings(loss_weight=1))
+    example.context.show_plan(network, result)
+    lost = f"{1000 * result.losses_mw:.1f} kW"
+    assert lost in example.pages["solve"].view.headline.text() and lost in result_groups(project)["plan"].name()
