@@ -37,6 +37,11 @@ class Site:
     q_mvar_by_case: dict[str, float] | None = None  # with several load cases
     reason: str | None = None  # in words, where the capacity is None or 0, or a smaller connection would not hold
 
+    @property
+    def is_settled(self) -> bool:
+        """No further search can change this answer: it is proven, or the data puts no limit on it."""
+        return self.status in PROVEN or self.limit == "unlimited"
+
 
 @dataclass(frozen=True)
 class Bottleneck:
@@ -55,7 +60,7 @@ class Bottleneck:
 class SitesResult(Result):
     """One entry in `sites` for each node and budget, by node and then by budget."""
 
-    status: str  # optimal when every site is proven; otherwise time_limit, cancelled or unproven
+    status: str  # optimal when every site is settled; otherwise time_limit, cancelled or unproven
     kind: str  # generation or load
     min_pf: float
     k: tuple[int | None, ...]  # ascending, with None (any) last

@@ -23,7 +23,7 @@ from ..powerflow.audit import audit, idle_plan, present_tree
 from ..results import LimitState
 from ..scenario_fingerprint import fingerprint
 from ..settings import SITES_GAP, Settings
-from ..site_results import KINDS, PROVEN, Site, SitesResult
+from ..site_results import KINDS, Site, SitesResult
 from .site_answers import STOPPED, SiteWriter
 from .solve import ordered_budgets
 
@@ -83,7 +83,7 @@ def sites(
         found: list[Site] = []
         for node, bus in zip(ids, buses):
             found += kept.get(node) or [writer.site(node, one, search.answer(bus, one), stopped) for one in budgets]
-        open_statuses = {site.status for site in found} - set(PROVEN)
+        open_statuses = {site.status for site in found if not site.is_settled}
         return replace(
             blank,
             status=stopped if stopped in open_statuses else "unproven" if open_statuses else "optimal",
@@ -211,5 +211,5 @@ def _proven_nodes(earlier: SitesResult | None) -> dict[str, list[Site]]:
     return {
         node: found
         for node, found in by_node.items()
-        if tuple(site.k for site in found) == earlier.k and all(site.status in PROVEN for site in found)
+        if tuple(site.k for site in found) == earlier.k and all(site.is_settled for site in found)
     }

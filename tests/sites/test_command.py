@@ -18,7 +18,7 @@ from solver_core.charts.sites import capacity_bars_chart, gain_share_chart
 from solver_core.charts.style import new_chart
 from solver_core.cli.main import main
 from solver_core.formats.site_files import read_sites, sites_from_dict, write_sites
-from tests.sites.test_study import one_line
+from tests.sites.test_study import long_feeder, one_line
 from tests.support import random_network
 
 
@@ -85,8 +85,8 @@ def test_one_bad_case_does_not_stop_the_others(tmp_path):
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
     from distributed import Client, LocalCluster
 
-    cases = [saved(random_network(seed, nodes=60, ties=6), tmp_path / f"net{seed}") for seed in range(5)]
-    words = [*cases, tmp_path / "missing", "--v-min", 0.8, "--v-max", 1.2]
+    cases = [saved(long_feeder(seed, nodes=50), tmp_path / f"net{seed}") for seed in range(5)]
+    words = [*cases, tmp_path / "missing"]
     assert ropf(*words, "--output-dir", tmp_path / "local") == 2
     killed = []
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}

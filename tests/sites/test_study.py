@@ -29,6 +29,12 @@ def one_line(r_ohm=1.0, rating_a=1000.0, p_mw=0.0):
     )
 
 
+def long_feeder(seed, nodes):
+    network = random_network(seed, nodes=nodes, ties=3)
+    lines = network.lines
+    return replace(network, lines=replace(lines, r_ohm=lines.r_ohm * 4 / nodes, x_ohm=lines.x_ohm * 4 / nodes))
+
+
 def only_site(network, **options):
     return sites(network, 0, **{"min_pf": 1.0, **options}).sites[0]
 
@@ -83,7 +89,9 @@ def test_no_room_is_not_a_bare_zero():
 
 
 def test_a_site_that_nothing_limits_gets_no_number():
-    site = only_site(one_line(r_ohm=0.0, rating_a=math.inf))
+    result = sites(one_line(r_ohm=0.0, rating_a=math.inf), 0)
+    site = result.sites[0]
+    assert result.status == "optimal"
     assert (site.limit, site.capacity_mw, site.bound_mw) == ("unlimited", None, None)
 
 
@@ -162,8 +170,8 @@ def test_the_time_limit_ends_a_search_that_is_too_large(sweden):
 
 
 def test_a_study_resumes_from_what_it_saved_on_the_way(tmp_path, monkeypatch):
-    network, output = random_network(3, nodes=200, ties=5), tmp_path / "sites.json"
-    settings = Settings(workers=1, v_min=0.6, v_max=1.3)
+    network, output = long_feeder(3, nodes=130), tmp_path / "sites.json"
+    settings = Settings(workers=1)
     whole, started, real_work = sites(network, settings=settings), [], engine.SiteSearch._work
     saved = threading.Event()
 
