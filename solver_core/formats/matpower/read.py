@@ -32,8 +32,10 @@ _BRANCH_FIELDS = dict(
 
 def read_matpower(path: Path) -> CaseTables:
     findings: list[Finding] = []
-    text = read_text(path, [])  # the encoding matters only in comments
+    text = read_text(path, findings)
     script = read_script(text, path.name)
+    if "branch_name" not in script.names:
+        findings.clear()  # the encoding touches only comments
     bus, gen, branch = (_matrix(script, path.name, *of) for of in (("bus", BUS), ("gen", GEN), ("branch", BRANCH)))
     base = script.matrices.get("baseMVA", np.empty(0))
     if base.size != 1 or not 0 < base.item() < math.inf:
