@@ -70,7 +70,7 @@ class FindingsView(QWidget):
     def show_check(self, result: CheckResult) -> None:
         errors, warnings = (sum(one.severity == kind for one in result.findings) for kind in ("error", "warning"))
         if errors:
-            text = tr("Mend the errors before a study. Errors: {}. Warnings: {}.").format(errors, warnings)
+            text = tr("Errors: {}. Warnings: {}. Mend the errors before a study.").format(errors, warnings)
         else:
             text = tr(
                 "Ready to study: {nodes} nodes and {lines} lines, of which {open_lines} are open and "

@@ -113,6 +113,8 @@ class NodeValues:
             by_level = np.full(len(kv), np.nan)
             by_level[counted["level"].to_numpy(np.int64)] = counted["kv"]
             kv[:] = np.where(np.isnan(kv), by_level[level], kv)
+        if not default_kv and not np.isnan(kv).all():  # an island has its own finding, and is never studied
+            kv[np.isnan(kv) & ~np.isin(level, level[self.columns["is_source"] == 1])] = np.nanmin(kv)
         defaulted = np.isnan(kv)
         kv[defaulted] = default_kv or np.nan
         return defaulted

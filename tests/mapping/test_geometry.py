@@ -41,6 +41,13 @@ def test_a_near_miss_names_the_nearest_node_and_its_distance():
     assert len(drawn_network(lines, snap_m=2.5).lines) == 2
 
 
+def test_an_island_can_be_left_out_when_only_the_source_gives_the_voltage():
+    lines = "lines", layer({**MAIN, "next": [(1002, 0), (1200, 0)]}), CABLE
+    source = "sources", layer({"grid": (0, 0)}, kv=11)
+    assert [one.code for one in errors(build, lines, source, kv=None)] == ["island"]
+    assert build(lines, source, kv=None, leave_out_unsupplied=True).nodes.kv.tolist() == [11, 11]
+
+
 def test_segments_shorter_than_the_tolerance_keep_their_impedance():
     lines = {f"s{step}": [(0.3 * step, 0), (0.3 * step + 0.3, 0)] for step in range(20)}
     network = drawn_network(lines, snap_m=1)

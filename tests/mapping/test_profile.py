@@ -9,7 +9,8 @@ import sys
 import pytest
 
 from solver_core.errors import InputError
-from solver_core.mapping.profile import SHIPPED, Profile, load_profile, shipped_profiles
+from solver_core.mapping.profile import SETTINGS, SHIPPED, Profile, load_profile, shipped_profiles
+from solver_core.mapping.roles import ROLES
 from tests.mapping.drawing import CABLE, build, layer
 from tests.support import ROOT
 
@@ -43,6 +44,15 @@ def test_a_profile_survives_saving_in_any_encoding(name, encoding, tmp_path):
 def test_a_bad_profile_says_what_to_mend(text, said):
     with pytest.raises(InputError, match=said):
         Profile.from_json(text)
+
+
+def test_the_manual_s_example_loads_and_its_tables_are_complete():
+    manual = (ROOT / "docs" / "profiles.md").read_text(encoding="utf-8")
+    assert len(Profile.from_json(manual.split("```")[1].removeprefix("json")).layers) == 5
+    for name, role in ROLES.items():
+        (row,) = (row for row in manual.splitlines() if row.startswith(f"| `{name}` | {role.meaning}"))
+        assert all(f"`{one}`" in row for one in role.quantities.keys() - {"in_service", "easting", "northing"})
+    assert all(f"| `{setting}` |" in manual for setting in SETTINGS)
 
 
 def test_settings_from_the_command_line():
