@@ -48,7 +48,7 @@ class NodeView(QWidget):
         self.pick.clicked.connect(self._toggle_picking)
         self.tool.canvasClicked.connect(self._picked)
         self.name.returnPressed.connect(self._typed)
-        self.name.textEdited.connect(lambda text: text or self._typed())
+        self.name.textEdited.connect(lambda text: None if text else self.choose(None))
         self.table.row_chosen.connect(self.budget_chosen)
 
     def set_study(self, studied: Studied[SitesResult] | None) -> None:

@@ -89,7 +89,8 @@ class PlanView(QWidget):
         if not result.steps:
             return
         least_losses = result.settings.weights()[0] == 0
-        rows, levels, previous = [], [], None
+        rows, levels = [], []
+        previous: float | None = None
         for step in result.steps:
             value, (status, level) = _quantity(step), words.plan_status(step)
             gain = None if value is None or previous is None else value - previous

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from solver_core.site_results import PROVEN, Bottleneck, SitesResult
+from solver_core.site_results import Bottleneck, SitesResult
 
 from ..common import tr
 from ..results import words
@@ -171,8 +171,12 @@ def _cautions(result: SitesResult) -> list[str]:
 
 
 def _verdict(result: SitesResult) -> tuple[str, str]:
-    count, open_count = len(result.sites), sum(site.status not in PROVEN for site in result.sites)
+    count, open_count = len(result.sites), sum(not site.is_settled for site in result.sites)
     if not open_count:
+        unlimited = sum(site.limit == "unlimited" for site in result.sites)
+        if unlimited:
+            text = tr("{} answers are proven. For the other {}, nothing in the data sets a limit.")
+            return text.format(count - unlimited, unlimited), "success"
         return tr("All {} answers are proven.").format(count), "success"
     text = tr("{} of {} answers are not proven: more may fit there than is shown.").format(open_count, count)
     if result.status in ("cancelled", "time_limit"):

@@ -189,7 +189,7 @@ def _gain_layer(places: Places, result: SitesResult, k: int | None) -> ResultLay
     percent, before, rows = result.gain_percent(k), result.at(result.k[0]), []
     for node, site in result.at(k).items():
         if site.capacity_mw is not None:
-            proven = site.status == "optimal" and before[node].status in ("optimal", "infeasible")
+            proven = site.status == "optimal" and before[node].is_settled
             gain = site.capacity_mw - (before[node].capacity_mw or 0.0)
             rows.append((places.node(node), node, gain, percent.get(node), proven))
     fields = {"node": str, "gain_mw": float, "gain_percent": float, "proven": bool}
@@ -239,7 +239,7 @@ def _bar_layer(places: Places, result: SitesResult) -> ResultLayer:
     rows = []
     for node in result.at(result.k[0]):
         sites = [result.at(k)[node] for k in result.k]
-        proven = all(site.status in ("optimal", "infeasible") for site in sites)
+        proven = all(site.is_settled for site in sites)
         most = sites[-1].capacity_mw or 0.0
         text = f"{most:.3g} MW" if most * 10 / mw_per_cm > TALLEST_BAR * usual_mm else None
         rows.append((places.node(node), node, proven, *[site.capacity_mw for site in sites], text))
@@ -256,7 +256,7 @@ def _style_bars(
     layer: QgsVectorLayer, budgets: tuple[int | None, ...], mw_per_cm: float, width: float, tallest_mm: float
 ) -> None:
     """Each budget's bar stands in front of the next one's, which leaves that one's gain showing on top."""
-    rules = []
+    rules: list[Rule] = []
     for index, k in enumerate(budgets):
         look = {"symbol_name": "rectangle", "color": BAR_COLOURS[index % len(BAR_COLOURS)], "outline_width": "0.08"}
         look.update(symbol_width=str(width), symbol_height="4", outline_color=styles.WHITE, vertical_anchor_point="2")

@@ -35,7 +35,9 @@ def with_coordinates(network: Network) -> Network:
         return network
     if placed.mean() < 0.5:
         x, y = schematic_layout(network).T
-        return replace(network, nodes=replace(nodes, x=x, y=y), lines=replace(lines, wkb=None), crs=None)
+        return replace(
+            network, nodes=replace(nodes, x=x, y=y), lines=replace(lines, wkb=np.full(len(lines), None)), crs=None
+        )
     graph, known = _graph(lines.from_node, lines.to_node, len(nodes)), np.flatnonzero(placed)
     nearest = csgraph.dijkstra(graph, directed=False, indices=known, min_only=True, return_predecessors=True)[2]
     nearest[nearest < 0] = known[0]
