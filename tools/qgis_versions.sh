@@ -13,10 +13,8 @@ mirror() {
     apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | head -n 1
 }
 
-# The mounts are private to the command, so they end with it and `make clean` never meets them.
-inside() {
-    unshare --mount bash -c 'mount -t proc proc "$0/proc" && mount --rbind /dev "$0/dev" && exec chroot "$0" "$@"' "$@"
-}
+# Runs a command in a system. The mounts are private to it, so they end with it and `make clean` never meets them.
+INSIDE=(unshare --mount bash -c 'mount -t proc proc "$0/proc" && mount --rbind /dev "$0/dev" && exec chroot "$0" "$@"')
 
 prepare() {
     local suite=$1 system=$SYSTEMS/$1
@@ -34,9 +32,9 @@ prepare() {
         cp -rL /usr/local/share/ca-certificates "$system/usr/local/share/"
         local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -o Acquire::Check-Valid-Until=false
                    -o Acquire::Check-Date=false -o Dpkg::Options::=--force-unsafe-io)
-        inside "$system" "${apt[@]}" update
-        inside "$system" "${apt[@]}" install -y --no-install-recommends "${PACKAGES[@]}"
-        inside "$system" apt-get clean
+        "${INSIDE[@]}" "$system" "${apt[@]}" update
+        "${INSIDE[@]}" "$system" "${apt[@]}" install -y --no-install-recommends "${PACKAGES[@]}"
+        "${INSIDE[@]}" "$system" apt-get clean
         touch "$system/.has-qgis"
     fi
 }
@@ -49,11 +47,12 @@ run_tests() {
     cp -r ropf_qgis tests dist/ropf_qgis-*.zip "$system/ropf/"
     rm -rf "$system/ropf/ropf_qgis/libraries"
     local zip=("$system"/ropf/ropf_qgis-*.zip)
-    inside "$system" env -u PIP_FIND_LINKS -C /ropf/out PATH=/usr/bin:/bin QT_QPA_PLATFORM=offscreen DISPLAY= \
+    xvfb-run -a -f "$system/ropf/xauthority" -s "-screen 0 1366x768x24" "${INSIDE[@]}" "$system" \
+        env -u PIP_FIND_LINKS -C /ropf/out PATH=/usr/bin:/bin QT_QPA_PLATFORM=xcb XAUTHORITY=/ropf/xauthority \
         ROPF_WHOLE_ROUTE=1 ROPF_OUT=/ropf/out ROPF_ZIP="${zip[-1]#"$system"}" ROPF_CACHE_DIR=/ropf/cache \
         qgis --nologo --noversioncheck --profiles-path /ropf/out --code /ropf/tests/install/walk_through.py
-    inside "$system" env -C /ropf python3 -m tests.install.route /ropf/out
-    inside "$system" python3 /ropf/tests/install/qt6_names.py
+    "${INSIDE[@]}" "$system" env -C /ropf python3 -m tests.install.route /ropf/out
+    "${INSIDE[@]}" "$system" python3 /ropf/tests/install/qt6_names.py
 }
 
 [ $# -gt 0 ] || set -- trixie sid

@@ -26,7 +26,7 @@ COLOURS = (styles.BLUE, styles.VERMILION, styles.GREEN, styles.PURPLE, styles.OR
 
 
 def headers() -> list[str]:
-    return [tr("Scenario"), "K", "MW", tr("Losses"), tr("Changes"), tr("Status")]
+    return [tr("Scenario"), "MW", tr("Losses"), "K", tr("Status")]
 
 
 def table_row(entry: Entry, *, current: bool) -> tuple[list[object], str | None]:
@@ -36,11 +36,12 @@ def table_row(entry: Entry, *, current: bool) -> tuple[list[object], str | None]
     except InputError:
         plan, without = None, tr("unreadable")
     if plan is None:
-        return [entry.scenario.name, budget_name(entry.scenario.k[-1]), None, None, None, without], None
+        return [entry.scenario.name, None, None, budget_name(entry.scenario.k[-1]), without], None
     status, level = plan_status(plan) if current else (tr("stale"), "warning")
-    changes = None if plan.total_mw is None else len(plan.opened) + len(plan.closed)
+    used, k = len(plan.opened) + len(plan.closed), budget_name(plan.k)
+    changes = k if plan.total_mw is None or used == plan.k else tr("{} of {}").format(used, k)
     figures = [number(plan.total_mw), number(plan.losses_mw, 3), changes]
-    return [entry.scenario.name, budget_name(plan.k), *figures, status], None if level == "success" else level
+    return [entry.scenario.name, *figures, status], None if level == "success" else level
 
 
 def comparison_layers(base: Network, plans: Sequence[tuple[str, Network, SolveResult]]) -> list[ResultLayer]:

@@ -3,6 +3,7 @@
 ROPF_ZIP is the zip and ROPF_OUT a folder, which gets the project, the PDF, screenshots and walk_through.json.
 """
 
+import faulthandler
 import json
 import os
 import sys
@@ -74,11 +75,11 @@ def install():
     if page.wanted():
         question = yield from dialog_after(page.install.click)
         yield from picture("install", question)
-        seen["progress"] = []
-        dock.context.runner.progressed.connect(lambda state: state and seen["progress"].append(state.message))
+        reports = []
+        dock.context.runner.progressed.connect(lambda state: state and reports.append(state.message))
         question.button(QMessageBox.StandardButton.Yes).click()
         yield from until(lambda: not dock.context.runner.busy)
-        seen["progress"] = list(dict.fromkeys(seen["progress"]))
+        seen["progress"] = list(dict.fromkeys(reports))
     assert page.banner.level == "success", page.banner.text()
     seen["homes"] = {"numpy": numpy.__file__, **{name: __import__(name).__file__ for name in ("numba", "solver_core")}}
     return plugin
@@ -114,7 +115,7 @@ def try_a_scenario(dock):
     yield from name_it(page.copy, "With a solar park")
     page.changes.tool_buttons["generator"].click()
     nodes = page.changes.editor.snapper("node")
-    node = nodes.ids[len(nodes.ids) // 2]
+    node = "Dairy"
     place = dock.context.map.to_map(nodes.places.crs).transform(nodes.marker(node).asPoint())
     pixel = canvas.getCoordinateTransform().transform(place).toQPointF().toPoint()
     form = yield from dialog_after(lambda: QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=pixel))
@@ -143,6 +144,7 @@ def report(dock):
     dock.start("report")
     yield from until(lambda: not dock.context.runner.busy)
     dock.pages["report"].export(OUT / "report.pdf")
+    iface.messageBar().clearWidgets()
     yield from picture("report")
     QgsProject.instance().write()
     yield from until(lambda: True)
@@ -177,5 +179,6 @@ def advance(steps):
     os._exit(0)
 
 
+faulthandler.enable(sys.__stderr__)
 sys.excepthook = lambda *error: seen["errors"].append("".join(traceback.format_exception(*error)))
 QTimer.singleShot(0, lambda: advance(route()))
