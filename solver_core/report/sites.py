@@ -47,8 +47,9 @@ def _capacities(result: SitesResult, k: int | None) -> list[float]:
 
 def sites_finding(network: Network, result: SitesResult) -> list[Block]:
     first, last = result.k[0], result.k[-1]
+    free_pf = result.kind == "generation" and result.min_pf < 1 and result.settings.fixed_pf is None
     words = f"The study covers {counted(len(result.at(first)), 'node')}, with one new {result.kind} connection at a"
-    words += f" time and a power factor of {'at least ' * (result.kind == 'generation')}{result.min_pf:g}."
+    words += f" time and a power factor of {'at least ' * free_pf}{result.min_pf:g}."
     figures = []
     for k in dict.fromkeys((first, last)):
         if capacities := _capacities(result, k):
