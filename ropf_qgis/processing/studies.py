@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import QgsProcessingOutputBoolean, QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from solver_core.results import SolveResult
-from solver_core.site_results import KINDS, PROVEN, SitesResult, budget_label
+from solver_core.site_results import KINDS, SitesResult, budget_label
 
 from ..common import tr
 from ..layers.read import on_own_thread
@@ -169,4 +169,4 @@ class Sites(RopfAlgorithm):
         layers = [one if one.key == "bars" else with_columns(one, k=budget_label(result.k[-1])) for one in layers]
         mark = "" if result.status == "optimal" else tr("not all proven")
         run.write_layers(layers, places_of(network).crs, {**sinks, "bars": "OUTPUT_BARS"}, mark)
-        return {"STATUS": result.status, "NOT_PROVEN": sum(site.status not in PROVEN for site in result.sites)}
+        return {"STATUS": result.status, "NOT_PROVEN": sum(not site.is_settled for site in result.sites)}

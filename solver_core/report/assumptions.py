@@ -126,7 +126,8 @@ def _gap(result: Any) -> float | None:
     """Of a site study, the largest; None where some site has no bound."""
     if not isinstance(result, SitesResult):
         return getattr(result, "gap", None)
-    pairs = [(site.capacity_mw, site.bound_mw) for site in result.sites if site.status != "infeasible"]
+    limited = [site for site in result.sites if site.status != "infeasible" and site.limit != "unlimited"]
+    pairs = [(site.capacity_mw, site.bound_mw) for site in limited]
     gaps = [relative_gap(found, bound) for found, bound in pairs if found is not None and bound is not None]
     return max(gaps) if gaps and len(gaps) == len(pairs) else None
 

@@ -7,7 +7,7 @@ from statistics import median
 
 from ..charts.sites import capacity_bars_chart, gain_share_chart
 from ..network.model import BASE_CASE, Network
-from ..site_results import PROVEN, SitesResult, budget_label
+from ..site_results import Site, SitesResult, budget_label
 from .model import Block, Column, KeyFigures, Map, Part, Section, Table, Text, chart
 from .words import LIMIT_NAMES, counted, limit_table, power, status_words, switch_list, why_unproven, within, worst_of
 
@@ -34,11 +34,19 @@ def sites_part(network: Network, result: SitesResult) -> Part:
 
 
 def sites_verdict(result: SitesResult) -> Text:
-    answers, open_ = len(result.sites), sum(site.status not in PROVEN for site in result.sites)
+    answers, open_ = len(result.sites), sum(not site.is_settled for site in result.sites)
     if not open_:
-        return Text(f"All {counted(answers, 'answer')} of the hosting-capacity map are proven.", "good")
+        unlimited = {site.node for site in result.sites if site.limit == "unlimited"}
+        proven = sum(site.limit != "unlimited" for site in result.sites)
+        rest = f" The data set no limit at {counted(len(unlimited), 'node')}, so no figure is given there."
+        words = f"All {counted(proven, 'answer')} of the hosting-capacity map are proven."
+        return Text(words + rest * bool(unlimited), "good")
     words = f"{open_:,} of the {counted(answers, 'answer')} of the hosting-capacity map may be too low"
     return Text(f"NOT PROVEN. {words}: {why_unproven(result.status)}.", "warning")
+
+
+def _status(site: Site) -> str:
+    return "no limit in the data" if site.limit == "unlimited" else status_words(site.status)
 
 
 def _capacities(result: SitesResult, k: int | None) -> list[float]:
@@ -55,7 +63,7 @@ def sites_finding(network: Network, result: SitesResult) -> list[Block]:
         if capacities := _capacities(result, k):
             figures.append((power(median(capacities)), f"median at K = {budget_label(k)}"))
             words += f" {within(k).capitalize()}, the median node can take {power(median(capacities))}."
-        if missing := len(result.at(k)) - len(capacities):
+        if missing := sum(s.capacity_mw is None and s.limit != "unlimited" for s in result.at(k).values()):
             words += f" No connection is known to fit at {counted(missing, 'node')} {within(k)}."
     if first != last and (gains := result.gain_percent(last)):
         best = max(gains, key=gains.__getitem__)
@@ -83,7 +91,7 @@ def _summary(result: SitesResult) -> Table:
     for k in result.k:
         capacities, gains = _capacities(result, k), result.gain_percent(k)
         spread = (min(capacities), median(capacities), max(capacities)) if capacities else (None,) * 3
-        unproven = sum(site.status not in PROVEN for site in result.at(k).values())
+        unproven = sum(not site.is_settled for site in result.at(k).values())
         rows.append((budget_label(k), len(capacities), *spread, median(gains.values()) if gains else None, unproven))
     powers = Column("Least (MW)", 2), Column("Median (MW)", 2), Column("Largest (MW)", 2)
     columns = Column("Changes allowed (K)"), Column("Nodes with a capacity", 0), *powers, Column("Median gain (%)", 1)
@@ -111,7 +119,7 @@ def _best_sites(result: SitesResult) -> Table:
     rows = [
         (site.node, *(result.at(k)[site.node].capacity_mw for k in result.k), gains.get(site.node))
         + (switch_list(site.closed, ids), switch_list(site.opened, ids))
-        + (status_words(site.status) + (f". {site.reason}" if site.reason else ""),)
+        + (_status(site) + (f". {site.reason}" if site.reason else ""),)
         for site in ranked
     ]
     columns = Column("Node"), *(Column(f"K = {budget_label(k)} (MW)", 2) for k in result.k), Column("Gain (%)", 1)
@@ -123,7 +131,7 @@ def _all_sites(result: SitesResult) -> Table:
     titles = "Node", "Changes allowed", "Status", "Capacity (MW)", "Proven bound (MW)", "Reactive (Mvar)", "Close"
     titles_of_limit = "Open", "Limit", "Where", "Load case", "Remark"
     rows = [
-        (site.node, budget_label(site.k), status_words(site.status), site.capacity_mw, site.bound_mw, site.q_mvar)
+        (site.node, budget_label(site.k), _status(site), site.capacity_mw, site.bound_mw, site.q_mvar)
         + (switch_list(site.closed, result.switch_ids), switch_list(site.opened, result.switch_ids))
         + (LIMIT_NAMES.get(site.limit or ""), site.limit_element, site.limit_case, site.reason)
         for site in result.sites

@@ -1,6 +1,7 @@
 import csv
 from dataclasses import fields, replace
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -96,6 +97,16 @@ def test_the_load_case_that_binds_is_named(network):
     assert "The load case that binds is “summer night”" in finding(report)
     assert "binds most often is “summer night”" in finding(report)
     assert [row[0] for row in table(report, "load_cases").rows] == ["base", "summer night"]
+
+
+def test_a_busbar_without_a_limit_is_not_called_unproven(network):
+    first = network.lines.id == "to a0.1"
+    bare = {name: np.where(first, 0, getattr(network.lines, name)) for name in ("r_ohm", "x_ohm")}
+    lines = replace(network.lines, rating_a=np.where(first, np.inf, network.lines.rating_a), **bare)
+    network = replace(network, lines=lines)
+    report = build_report(network, sites=sites(network, 0))
+    assert report.caution == ""
+    assert "All 3 answers of the hosting-capacity map are proven. The data set no limit at 1 node" in finding(report)
 
 
 def test_every_setting_has_words():
