@@ -9,7 +9,7 @@ import argparse
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from solver_core.charts.compare import voltage_chart
@@ -28,8 +28,7 @@ from solver_core.studies.solve import solve
 from .paper_cases import bw33, three_bus
 
 LOSS_WEIGHTS = (0.0, 0.3, 0.5, 0.55, 0.7, 0.9, 1.0)
-# The curves agree where the relaxation's plan is safe, and each model's objective is within its own gap of the other's.
-AGREEMENT = 2e-4
+AGREEMENT = 2e-4  # the two models' gaps together
 
 
 @dataclass
@@ -47,10 +46,10 @@ class Run:
             self.missed.append(claim)
         return "yes" if holds else "NO"
 
-    def figure(self, name: str, published: str, ours: float | None, within: float | None = None) -> list[str]:
-        """Ours must round to the `published` figure, unless the paper is only good to `within`."""
+    def figure(self, name: str, published: str, ours: float | None) -> list[str]:
+        """Ours must round to the `published` figure."""
         digits = len(published.partition(".")[2])
-        holds = ours is not None and abs(ours - float(published)) <= (within or 0.5 * 10**-digits)
+        holds = ours is not None and abs(ours - float(published)) <= 0.5 * 10**-digits
         return [name, published, _shown(ours, f".{digits + 1}f"), self.finding(name, holds)]
 
 
@@ -62,7 +61,7 @@ def three_bus_section(run: Run) -> Iterator[str]:
         run.figure("Exact model, MW", "7.7518", exact.total_mw),
         run.figure("Conic relaxation, claimed MW", "7.9991", relaxed.total_mw),
         run.figure("Its real voltage at node 1, pu", "1.0539", voltages[1]),
-        run.figure("Its real voltage at node 2, pu", "1.0511", voltages[2], within=1e-4),
+        run.figure("Its real voltage at node 2, pu", "1.0511", voltages[2]),
         run.figure("Its real current in line 1, A", "522.5", currents[0]),
         run.figure("Its real current in line 2, A", "51.2", currents[1]),
     )
@@ -99,22 +98,42 @@ def local_section(run: Run) -> Iterator[str]:
 
 
 def pareto_section(run: Run) -> Iterator[str]:
-    settings = Settings(time_limit=run.time_limit)
-    result = pareto(bw33(), 6, loss_weights=LOSS_WEIGHTS, with_relaxation=True, settings=settings)
-    save_chart(pareto_chart(result), run.folder / "pareto.png")
-    rows, as_published = [], True
-    for exact, relaxed in zip(result.points, result.relaxed_points):
-        ours, theirs = exact.result.objective, relaxed.result.objective
-        agree = ours is not None and theirs is not None and abs(ours - theirs) <= AGREEMENT * abs(ours)
-        agree = agree and bool(relaxed.safe)
-        finished = exact.status == "optimal" and relaxed.status != "time_limit"
-        as_published &= agree == (exact.loss_weight > 0.5)
+    network = bw33()
+    result = pareto(network, 6, loss_weights=LOSS_WEIGHTS, settings=Settings(time_limit=run.time_limit))
+    rows, relaxed_points, as_published = [], [], True
+    for exact in result.points:
+        relaxed, search = _relaxed_answer(run, network, exact)
+        relaxed_points.append(relaxed)
+        agree = exact.status == "optimal" and bool(relaxed.safe) and not _claims_more(relaxed, exact)
+        as_published &= exact.status == "optimal" and agree == (exact.loss_weight > 0.5)
         figures = (_shown(mw, ".3f") for one in (exact, relaxed) for mw in (one.claimed_mw, one.losses_mw))
-        verdict = ("yes" if agree else "no") + ("" if finished else " (time limit)")
-        rows.append([f"{exact.loss_weight:g}", *figures, relaxed.verdict, verdict])
+        rows.append([f"{exact.loss_weight:g}", *figures, relaxed.verdict, "yes" if agree else "no", search])
+    save_chart(pareto_chart(replace(result, relaxed_points=tuple(relaxed_points))), run.folder / "pareto.png")
     header = ["Loss weight", "Exact MW", "Losses MW", "Relaxed MW", "Real losses MW", "Relaxed plan", "Agree"]
-    yield from _table(header, rows)
+    yield from _table([*header, "Other switchings"], rows)
     yield f"\nThey agree above 0.5, and only there: {run.finding('the curves agree only above 0.5', as_published)}."
+    if any(row[-2:] == ["yes", "not all searched"] for row in rows):
+        yield "Where the search was cut short, agreement is shown for the switchings that it reached, and not proven."
+
+
+def _relaxed_answer(run: Run, network: Network, exact: Answer) -> tuple[Answer, str]:
+    """SCIP is slow to search the relaxation at K = 6, so the exact plan's switching is tried first.
+
+    If the relaxation claims more there, its optimum does too, and the curves differ whatever the search would find.
+    """
+    settings = Settings(model="socp", loss_weight=exact.loss_weight, time_limit=run.time_limit)
+    same = Answer.of(solve(network.switched(exact.result.opened, exact.result.closed), 0, settings=settings))
+    if _claims_more(same, exact):
+        return same, "not needed"
+    searched = Answer.of(solve(network, 6, settings=replace(settings, time_limit=run.race_limit)))
+    if _claims_more(searched, exact):
+        return searched, "one claims more"
+    return same, "not all searched" if searched.status == "time_limit" else "none claims more"
+
+
+def _claims_more(relaxed: Answer, exact: Answer) -> bool:
+    claimed, real = relaxed.result.believed_objective, exact.result.objective
+    return claimed is not None and real is not None and claimed > real + AGREEMENT * abs(real)
 
 
 def forms_section(run: Run) -> Iterator[str]:
@@ -144,7 +163,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m tools.paper", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(SECTIONS), default=list(SECTIONS))
     parser.add_argument("--time-limit", type=float, default=300, metavar="SECONDS", help="for each solve (300)")
-    parser.add_argument("--race-limit", type=float, default=60, metavar="SECONDS", help="for the exact forms (60)")
+    parser.add_argument(
+        "--race-limit", type=float, default=60, metavar="SECONDS", help="for runs that may not end (60)"
+    )
     parser.add_argument("--out", type=Path, default=Path("out/paper"), metavar="FOLDER")
     arguments = parser.parse_args(argv)
     arguments.out.mkdir(parents=True, exist_ok=True)
