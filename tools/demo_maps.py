@@ -63,7 +63,8 @@ def draw_capacity(project: QgsProject, network: Network, result: SitesResult, cr
     )
     for left, (heading, shown) in zip((MARGIN_MM, 194), panels):
         sheet.add_text(heading, QRectF(left, 31, 176, 7), 12, bold=True)
-        columns = (len(shown[0].renderer().legendSymbolItems()) + 1) // 2
+        entries = len(shown[0].renderer().legendSymbolItems())
+        columns = entries if entries <= 6 else (entries + 1) // 2
         sheet.add_legend(sheet.add_map(shown, QRectF(left, 39, 176, 135)), shown[:1], left, 175, columns=columns)
     sheet.save(path)
 
@@ -112,7 +113,7 @@ class _Sheet:
         legend.setStyleMargin(QgsLegendStyle.Style.Symbol, QgsLegendStyle.Side.Top, 1.0)
         legend.setColumnCount(columns)
         legend.setSplitLayer(columns > 1)
-        legend.setColumnSpace(5)
+        legend.setColumnSpace(3)
         legend.setBoxSpace(0)
         legend.setBackgroundEnabled(False)
         self._place(legend, QRectF(left, top, 50, 10))
