@@ -73,7 +73,7 @@ def compare_with_scip(network: Network, ours: SitesResult) -> None:
     for node in np.random.default_rng(0).choice(list(ours.at(0)), SCIP_SITES, replace=False).tolist():
         row = network.nodes.rows([node])
         size = ceilings(network)[row]
-        unit = Generators(id=["site"], node=row, s_max_mva=size, p_max_mw=size, min_pf=ours.min_pf)
+        unit = Generators(id=np.array([node]), node=row, s_max_mva=size, p_max_mw=size, min_pf=np.array([ours.min_pf]))
         for k in ours.k:
             alone = solve(replace(network, generators=unit), k, settings=settings)
             seconds.append(min(alone.solve_seconds, SCIP_SECONDS))

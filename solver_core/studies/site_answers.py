@@ -60,9 +60,9 @@ class SiteWriter:
         running = {case.name: q for case, q in zip(cases, plan.q) if case.share > 0}
         element = self._network.lines.id[plan.element] if plan.limit == "loading" else self._node[plan.element]
         gap = relative_gap(plan.p, answer.bound)
-        reason = self._reason(plan, element)
-        if reason is None and answer.searched and gap > max(self._problem.gap, SMALLEST_GAP):
-            reason = SCALED_DOWN if plan != answer.plan else NEAR_COLLAPSE
+        remark = self._reason(plan, element)
+        if remark is None and answer.searched and gap > max(self._problem.gap, SMALLEST_GAP):
+            remark = SCALED_DOWN if plan != answer.plan else NEAR_COLLAPSE
         return Site(
             node=node,
             k=k,
@@ -76,7 +76,7 @@ class SiteWriter:
             limit_element=element,
             limit_case=cases[plan.case].name,
             q_mvar_by_case=running if len(running) > 1 else None,
-            reason=reason,
+            reason=remark,
         )
 
     def switch_ids(self, found: Sequence[Site]) -> dict[str, str]:
@@ -96,7 +96,8 @@ class SiteWriter:
 
     def _within_couplers(self, node: str, plan: SitePlan) -> SitePlan | None:
         """The search sees couplers between parallel lines as one bus, so a plan is scaled down to their ratings."""
-        unit = Generators(id=["site"], node=self._network.nodes.rows([node]), s_max_mva=1.0, p_max_mw=1.0)
+        size = np.array([plan.p])
+        unit = Generators(id=np.array([node]), node=self._network.nodes.rows([node]), s_max_mva=size, p_max_mw=size)
         network = replace(self._network, generators=unit)
         problem = replace(self._problem, units=build_problem(network, self._settings).units)
         closed, sign = problem.grid.closed.copy(), 1 if self._kind == "generation" else -1

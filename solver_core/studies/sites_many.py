@@ -64,7 +64,8 @@ def run_on_cluster(
     question = dict(options)
     resume, settings = question.pop("resume"), question["settings"]
     study = {**question, "settings": replace(settings, workers=settings.workers or 1)}  # Dask runs a case per thread
-    waiting, running, began = list(jobs)[::-1], {}, time.perf_counter()
+    waiting, began = list(jobs)[::-1], time.perf_counter()
+    running: dict[str, tuple[Network, Any]] = {}
     with _connect(address) as client:
         while (waiting or running) and not cancel.is_set():
             threads = sum(client.nthreads().values())

@@ -61,10 +61,11 @@ class SiteSearch:
         batches = [batch for batch in self._batches if not all(bus in finished for bus in batch.buses.tolist())]
         jobs = _plan_jobs(batches, self._exchanges(k), scout.exchange_count())
         with ThreadPoolExecutor(self._problem.workers, "ropf-sites") as pool:
-            futures, latest = [], dict.fromkeys(batches)
+            futures: list[Future[None]] = []
+            latest: dict[Batch, Future[None]] = {}
             try:
                 for job in jobs:
-                    latest[job.batch] = pool.submit(self._work, job, latest[job.batch])
+                    latest[job.batch] = pool.submit(self._work, job, latest.get(job.batch))
                     futures.append(latest[job.batch])
                 self._watch(jobs, futures, control, on_poll)
             finally:
@@ -122,9 +123,9 @@ def load_kernels(control: Control) -> None:
 
 
 def _exercise() -> None:
-    network = Network(
-        Nodes(id=["0", "1", "2"], kv=10.0, is_source=[True, False, False]),
-        Lines(id=["a", "b", "c"], from_node=[0, 1, 0], to_node=[1, 2, 2], r_ohm=1.0, x_ohm=1.0, closed=[1, 1, 0]),
-    )
+    names, ones, first = np.array(["a", "b", "c"]), np.ones(3), np.arange(3) == 0
+    nodes = Nodes(id=names, kv=10 * ones, is_source=first)
+    start, end = np.array([0, 1, 0]), np.array([2, 2, 1])
+    network = Network(nodes, Lines(id=names, from_node=start, to_node=end, r_ohm=ones, x_ohm=ones, closed=~first))
     problem = build_problem(network, Settings(workers=1))
     SiteSearch(problem, np.array([2]), 1.0, (0.0, 0.0)).run(2, Control())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .inner import inner, lean
+from .inner import inner, lean, plain_int
 from .screen import NOTHING, find_path, floor_of, screen
 from .settle import settle
 from .subtrees import exchange, head_of, meeting_bus, update_beside, zone_of
@@ -30,7 +30,7 @@ def survey(net: Net, tree: Tree, family: Family, best: Best, sites: int, ties: n
 
     That feeder is the first one that is proven to break a limit. Returns the sites that need it mended by a tie.
     """
-    _mark(tree.parent, family.under, best.bus, sites, np.int64(1))
+    _mark(tree.parent, family.under, best.bus, sites, plain_int(1))
     broken = -1
     if tree.counts[BROKEN]:
         broken = 0
@@ -50,7 +50,7 @@ def survey(net: Net, tree: Tree, family: Family, best: Best, sites: int, ties: n
                 bus = tree.parent[bus]
         out[index, 0], out[index, 1], out[index, 2] = near, closeness, mends
     waiting = sites & ~family.under[broken] if broken >= 0 else 0
-    _mark(tree.parent, family.under, best.bus, sites, np.int64(0))
+    _mark(tree.parent, family.under, best.bus, sites, plain_int(0))
     return waiting
 
 
@@ -95,7 +95,7 @@ def _widen(hull: np.ndarray, row: np.ndarray, low: float, high: float) -> None:
 def _absorb(net: Net, tree: Tree, family: Family, move: np.ndarray) -> None:
     """Widen the family's rows by the exchange in hand, at the buses that keep their path."""
     meeting = meeting_bus(tree.parent, move[LEFT], move[JOINED])
-    for bus, last in ((move[LEFT], meeting), (move[JOINED], np.int64(-1))):
+    for bus, last in ((move[LEFT], meeting), (move[JOINED], plain_int(-1))):
         came_from = -1
         while bus >= 0:
             if family.under[bus]:
@@ -138,7 +138,7 @@ def bound_family(
     `watched` gets the top bus of that part, or -1 when no exchange but those that move the site can matter.
     Returns the sites for which not even the whole path was enough.
     """
-    _mark(tree.parent, family.under, best.bus, sites, np.int64(1))
+    _mark(tree.parent, family.under, best.bus, sites, plain_int(1))
     for site in range(len(best.bus)):
         if sites >> site & 1:
             bus = best.bus[site]
@@ -153,12 +153,12 @@ def bound_family(
                     for field in range(MC):
                         family.beside[case, bus, field] = tree.beside[case, bus, field]
                 bus = tree.parent[bus]
-    now = np.int64(-1)
+    now = plain_int(-1)
     for move in range(len(moves)):
         if moves[move, NEAR]:
             now = _go(net, tree, moves, now, move)
             _absorb(net, tree, family, moves[move])
-    _go(net, tree, moves, now, np.int64(-1))
+    _go(net, tree, moves, now, plain_int(-1))
 
     unproven = 0
     for site in range(len(best.bus)):
@@ -178,8 +178,8 @@ def bound_family(
                 unproven |= 1 << site
                 holds = depth + 1 if net.export[path.buses[depth]] < np.inf else depth
             watched[site] = path.buses[holds - 1] if holds else -1
-    _mark(tree.parent, family.under, best.bus, sites, np.int64(0))
-    _mark(tree.parent, family.watchers, best.bus, sites, np.int64(0))
+    _mark(tree.parent, family.under, best.bus, sites, plain_int(0))
+    _mark(tree.parent, family.watchers, best.bus, sites, plain_int(0))
     return unproven
 
 
@@ -189,7 +189,7 @@ def screen_exchanges(
     always: int, survivors: np.ndarray,
 ) -> int:  # fmt: skip
     """Screen each exchange for the sites that the family's proof left out. Lists (ceiling, move, site) of survivors."""
-    _mark(tree.parent, family.under, best.bus, sites, np.int64(1))
+    _mark(tree.parent, family.under, best.bus, sites, plain_int(1))
     for site in range(len(best.bus)):
         if sites >> site & 1 and watched[site] >= 0:
             family.watchers[watched[site]] |= 1 << site
@@ -200,7 +200,7 @@ def screen_exchanges(
                 concerned |= family.watchers[bus]
                 bus = tree.parent[bus]
         moves[move, NEAR] &= concerned
-    now, count = np.int64(-1), 0
+    now, count = plain_int(-1), 0
     for move in range(len(moves)):
         concerned = moves[move, NEAR]
         if not concerned or best.stop[0]:
@@ -215,9 +215,9 @@ def screen_exchanges(
                 if ceiling != NOTHING:
                     survivors[count, 0], survivors[count, 1], survivors[count, 2] = ceiling, move, site
                     count += 1
-    _go(net, tree, moves, now, np.int64(-1))
-    _mark(tree.parent, family.under, best.bus, sites, np.int64(0))
-    _mark(tree.parent, family.watchers, best.bus, sites, np.int64(0))
+    _go(net, tree, moves, now, plain_int(-1))
+    _mark(tree.parent, family.under, best.bus, sites, plain_int(0))
+    _mark(tree.parent, family.watchers, best.bus, sites, plain_int(0))
     return count
 
 
@@ -226,11 +226,11 @@ def settle_survivors(
     net: Net, tree: Tree, family: Family, path: Path, zone: Zone, best: Best, moves: np.ndarray, survivors: np.ndarray
 ) -> None:
     """With the highest ceilings first, the first plan found for a site mostly rules out its other survivors."""
-    now = np.int64(-1)
+    now = plain_int(-1)
     for index in range(len(survivors)):
         move, site = int(survivors[index, 1]), int(survivors[index, 2])
         if survivors[index, 0] >= floor_of(best, site, net.gap) and not best.stop[0]:
             if move != now:
                 now = _go(net, tree, moves, now, move)
             settle(net, tree, family, path, zone, best, site)
-    _go(net, tree, moves, now, np.int64(-1))
+    _go(net, tree, moves, now, plain_int(-1))

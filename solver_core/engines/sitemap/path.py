@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .inner import inner
+from .inner import inner, plain_int
 from .polygon import clip, cut_circles, extent
 from .tables import (
     BLUR,
@@ -119,7 +119,7 @@ def outline(
         polygon[vertex, 0] = p - centre[0]
         polygon[vertex, 1] = p * (net.q_ratio_min if vertex < 2 else net.q_ratio_max) - centre[1]
     noise = NOISE * (1 + box[P_HI])
-    count = clip(polygon, np.int64(4), centre[1] - box[Q_HI] - noise, 0.0, 1.0)
+    count = clip(polygon, plain_int(4), centre[1] - box[Q_HI] - noise, 0.0, 1.0)
     count = clip(polygon, count, box[Q_LO] - centre[1] - noise, 0.0, -1.0)
     count = clip(polygon, count, centre[2] + site[0] - site[3] - box[V_HI], site[1], site[2])
     count = clip(polygon, count, box[V_LO] - centre[2] - site[0] - site[3], -site[1], -site[2])
@@ -171,6 +171,32 @@ def outline(
             c[8], c[9], c[10], c[11], c[12] = s * v0, s * v1, s * v2, s * v_e, reach
             circles += 1
     return count, circles
+
+
+@inner
+def first_box(net: Net, path: Path, case: int, depth: int, floor: float, top: float, box: np.ndarray) -> bool:
+    """All outputs from `floor` to `top` whose current each branch of the path could carry, less what hangs below it."""
+    rows, share = path.rows[case], net.share[case]
+    most, diverted, scale = np.inf, 0.0, 1.0
+    for place in range(depth):
+        row, arc = rows[place], net.arcs[path.arcs[place]]
+        drawn = abs(row[PC] + row[PS]) + abs(row[QC] + row[QS]) + row[PE] + row[QE]
+        drawn += (abs(row[PS]) + abs(row[QS])) * max(row[HI] - 1, 1 - row[LO])
+        diverted += scale * drawn / min(row[LO], 1.0)
+        if arc[CHILD_SCALE] != 1:
+            scale *= math.sqrt(arc[CHILD_SCALE])
+        for meter in range(int(arc[FIRST_METER]), int(arc[END_METER])):
+            shift = abs(net.meters[meter, SHIFT_P]) + abs(net.meters[meter, SHIFT_Q])
+            most = min(
+                most, diverted + scale * (net.meters[meter, REACH] + shift * max(row[HI] * arc[CHILD_SCALE], 1.0))
+            )
+        if arc[PARENT_SCALE] != 1:
+            scale *= math.sqrt(arc[PARENT_SCALE])
+    box[P_LO], box[P_HI] = share * floor, min(share * top, most * math.sqrt(rows[0, HI]))
+    box[Q_LO] = min(net.q_ratio_min * box[P_LO], net.q_ratio_min * box[P_HI])
+    box[Q_HI] = max(net.q_ratio_max * box[P_LO], net.q_ratio_max * box[P_HI])
+    box[V_LO], box[V_HI] = rows[0, LO], rows[0, HI]
+    return box[P_LO] <= box[P_HI]
 
 
 @inner

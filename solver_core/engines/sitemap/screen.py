@@ -7,34 +7,18 @@ import math
 import numpy as np
 
 from ...control import GAP_FLOOR_MW
-from .inner import inner
-from .path import MEANINGLESS, flatten, shrink, split, trace
+from .inner import inner, plain_int
+from .path import MEANINGLESS, first_box, flatten, shrink, split, trace
 from .subtrees import arc_to, update_beside
 from .tables import (
     BLUR,
-    CHILD_SCALE,
-    END_METER,
-    FIRST_METER,
     HI,
     LO,
     MC,
     ME,
     MS,
     P_HI,
-    P_LO,
-    PARENT_SCALE,
-    PC,
-    PE,
-    PS,
-    Q_HI,
-    Q_LO,
-    QC,
-    QE,
-    QS,
-    REACH,
     ROUNDING,
-    SHIFT_P,
-    SHIFT_Q,
     UNLIMITED_MW,
     V_HI,
     V_LO,
@@ -137,32 +121,6 @@ def limit_change(net: Net, tree: Tree, path: Path, case: int, depth: int, exact:
 
 
 @inner
-def first_box(net: Net, path: Path, case: int, depth: int, floor: float, top: float, box: np.ndarray) -> bool:
-    """All outputs from `floor` to `top` whose current each branch of the path could carry, less what hangs below it."""
-    rows, share = path.rows[case], net.share[case]
-    most, diverted, scale = np.inf, 0.0, 1.0
-    for place in range(depth):
-        row, arc = rows[place], net.arcs[path.arcs[place]]
-        drawn = abs(row[PC] + row[PS]) + abs(row[QC] + row[QS]) + row[PE] + row[QE]
-        drawn += (abs(row[PS]) + abs(row[QS])) * max(row[HI] - 1, 1 - row[LO])
-        diverted += scale * drawn / min(row[LO], 1.0)
-        if arc[CHILD_SCALE] != 1:
-            scale *= math.sqrt(arc[CHILD_SCALE])
-        for meter in range(int(arc[FIRST_METER]), int(arc[END_METER])):
-            shift = abs(net.meters[meter, SHIFT_P]) + abs(net.meters[meter, SHIFT_Q])
-            most = min(
-                most, diverted + scale * (net.meters[meter, REACH] + shift * max(row[HI] * arc[CHILD_SCALE], 1.0))
-            )
-        if arc[PARENT_SCALE] != 1:
-            scale *= math.sqrt(arc[PARENT_SCALE])
-    box[P_LO], box[P_HI] = share * floor, min(share * top, most * math.sqrt(rows[0, HI]))
-    box[Q_LO] = min(net.q_ratio_min * box[P_LO], net.q_ratio_min * box[P_HI])
-    box[Q_HI] = max(net.q_ratio_max * box[P_LO], net.q_ratio_max * box[P_HI])
-    box[V_LO], box[V_HI] = rows[0, LO], rows[0, HI]
-    return box[P_LO] <= box[P_HI]
-
-
-@inner
 def open_case(
     net: Net, tree: Tree, family: Family, path: Path, case: int, depth: int, exact: int, floor: float, top: float
 ) -> bool:
@@ -172,7 +130,7 @@ def open_case(
         return False
     if not first_box(net, path, case, depth, floor, top, box):
         return False
-    if not limit_change(net, tree, path, case, depth, exact, np.int64(0)):
+    if not limit_change(net, tree, path, case, depth, exact, plain_int(0)):
         return False
     box[V_LO], box[V_HI] = path.rows[case, 0, LO], path.rows[case, 0, HI]
     return True
@@ -191,7 +149,7 @@ def screen(net: Net, tree: Tree, family: Family, path: Path, best: Best, site: i
             if not shrink(net, path, case, depth, boxes[count - 1]):
                 count -= 1
             elif is_rough:
-                is_rough, count = False, count * limit_change(net, tree, path, case, depth, exact, np.int64(1))
+                is_rough, count = False, count * limit_change(net, tree, path, case, depth, exact, plain_int(1))
             elif splits and boxes[count - 1, BLUR] > WORTH_SPLITTING:
                 split(boxes[count - 1], boxes[count])
                 count, splits = count + 1, splits - 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...control import GAP_FLOOR_MW
 from .climb import climb, confirm
-from .inner import inner, lean
+from .inner import inner, lean, plain_int
 from .path import flatten, measure, shrink, split, trace
 from .screen import NOTHING, find_path, floor_of, limit_change, open_case
 from .subtrees import head_of, zone_of
@@ -59,7 +59,7 @@ def _prepare(net: Net, tree: Tree, zone: Zone, bus: int) -> int:
     size = list_zone(net, tree, zone.order, top)
     for case in range(len(net.share)):
         if net.share[case] == 0 or net.change < np.inf:
-            excess = worst_limit(net, tree, zone, size, case, np.int64(-1), 0j)[0]
+            excess = worst_limit(net, tree, zone, size, case, plain_int(-1), 0j)[0]
             if excess == np.inf or (net.share[case] == 0 and excess > TOLERANCE):
                 return FAILS_ITSELF
     return size
@@ -126,7 +126,7 @@ def settle(net: Net, tree: Tree, family: Family, path: Path, zone: Zone, best: B
     for case in range(len(net.share)):
         if floor > top or not open_case(net, tree, family, path, case, depth, depth + 1, floor, top):
             return True
-        if not limit_change(net, tree, path, case, depth, depth + 1, np.int64(1)):
+        if not limit_change(net, tree, path, case, depth, depth + 1, plain_int(1)):
             return True
         zone.box_count[case] = 1
     size, last_resort, cap = 0, 0, top

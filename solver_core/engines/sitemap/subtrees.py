@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .inner import inner, lean
+from .inner import inner, lean, plain_int
 from .tables import (
     BROKEN,
     CHANGES,
@@ -226,4 +226,4 @@ def exchange(net: Net, tree: Tree, closing: int, opening: int) -> None:
         tree.shunt[bus] = _total_shunt(net, tree.closed, bus)
     tree.counts[CLOCK] += 1
     refresh(net, tree, left, meeting_bus(tree.parent, left, outside))
-    refresh(net, tree, cut, np.int64(-1))
+    refresh(net, tree, cut, plain_int(-1))

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...powerflow.sweep import sweep
-from .inner import inner, lean
+from .inner import inner, lean, plain_int
 from .subtrees import add_children, arc_to, lift, start_row, zone_of
 from .tables import (
     CHANGES,
@@ -108,7 +108,7 @@ def holds_idle(net: Net, tree: Tree, zone: Zone, top: int) -> bool:
     """Whether a zone keeps its limits in every case, with no connection."""
     size = list_zone(net, tree, zone.order, top)
     for case in range(len(net.share)):
-        if worst_limit(net, tree, zone, size, case, np.int64(-1), 0j)[0] > TOLERANCE:
+        if worst_limit(net, tree, zone, size, case, plain_int(-1), 0j)[0] > TOLERANCE:
             return False
     return True
 
