@@ -18,6 +18,7 @@ from .control import Control
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 COMPILING = "Compiling the engine. This happens once after an install or an update, and can take a minute or two."
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "fastmath": {"reassoc", "contract"}}
 _SIBLING_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 
 
@@ -27,7 +28,12 @@ def kernel(function: FunctionT) -> FunctionT:
 
 def inner_kernel(function: FunctionT) -> FunctionT:
     """A kernel that only other kernels call. It compiles sooner, and its sums may be reordered to use SIMD."""
-    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc", "contract"})
+    return _compile(function, _nrt=True, **_INNER)
+
+
+def lean_kernel(function: FunctionT) -> FunctionT:
+    """An inner kernel that allocates nothing, and is spared counting references to its arrays."""
+    return _compile(function, _nrt=False, **_INNER)
 
 
 def _compile(function: FunctionT, **options: object) -> FunctionT:

@@ -21,6 +21,8 @@ install_system_packages() {
 install_system_packages
 if [ "$1" = main ]; then
     "$QGIS_PYTHON" -m venv --system-site-packages .venv
+    # Debian's pyproj looks for its data under the environment's own prefix.
+    mkdir -p .venv/share && ln -sfn /usr/share/proj .venv/share/proj
     # QGIS's bindings are built against these versions.
     "$QGIS_PYTHON" -c 'import importlib.metadata as m
 for name in ("numpy", "scipy", "pandas", "shapely", "matplotlib", "pyproj"): print(f"{name}=={m.version(name)}")' > .venv/held.txt

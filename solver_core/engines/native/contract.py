@@ -6,18 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import inner_kernel
+from ...compiled import inner_kernel, lean_kernel
 from .cuts import optimise, set_objective
 from .intervals import propagate
-from .layout import HI, LO, NU, Net, P, Q
-from .linear import Linear, centre_tangents, eliminate, new_linear, substitute
+from .layout import HI, LO, NU, Net, P, Q, argument
+from .linear import Linear, eliminate_over_box, new_linear, substitute
 from .simplex import Program, add_row, new_program, restart
 from .tree import Tree
 
 # Every flow is given this much weight beside the duals', so that none can stay wide for ever.
-_BASE_PRICE = 0.01
+_BASE_PRICE = 0.05
 # Tightening is spent on the flows that carry at least this share of the largest blame.
 _BLAME_SHARE = 0.05
+# Tightening goes on while each round leaves at most this share of the ceiling's excess over the cutoff.
+_PROGRESS = 0.7
+_PASSES = argument(3)  # of adding rows, for each flow that is tightened
+# The most lines whose η is a variable. More make the ceiling tighter and each pivot slower.
+SPARE_COLUMNS = argument(56)
 
 
 class Relaxation(NamedTuple):
@@ -29,20 +34,16 @@ class Relaxation(NamedTuple):
 
 
 @inner_kernel
-def new_relaxation(tree: Tree) -> Relaxation:
-    cases, width = tree.own.shape[0], len(tree.variables)
+def new_relaxation(tree: Tree, most_spare: int) -> Relaxation:
+    spare = min(most_spare, tree.own.shape[0] * (len(tree.active) - 1)) if len(tree.units) > 1 else 0
+    cases, width = tree.own.shape[0], len(tree.variables) + spare
     prices, blame = np.zeros((cases, len(tree.nodes), 3)), np.zeros((cases, len(tree.active), 3))
-    return Relaxation(new_linear(tree), new_program(width), np.zeros(width), prices, blame)
+    return Relaxation(new_linear(tree, spare), new_program(width), np.zeros(width), prices, blame)
 
 
-@inner_kernel
-def contract(
-    net: Net, tree: Tree, work: Relaxation, cutoff: float, rounds: int, progress: float, precision: float
-) -> float:
-    """A ceiling on the box's objective, valid for every point that beats `cutoff`.
-
-    Tightens the box up to `rounds` times, while each leaves at most the share `progress` of the excess over `cutoff`.
-    """
+@lean_kernel
+def contract(net: Net, tree: Tree, work: Relaxation, cutoff: float, rounds: int, precision: float) -> float:
+    """A ceiling on the box's objective, or `cutoff` if that is higher. Tightens it up to `rounds` times."""
     linear, program, best = work.linear, work.program, work.best
     ceiling = np.inf
     for done in range(rounds + 1):
@@ -50,8 +51,7 @@ def contract(
             return cutoff if done else -np.inf
         restart(program, tree.variables)
         set_objective(net, tree, program.cost)
-        centre_tangents(net, tree, linear)
-        if not eliminate(net, tree, linear, tree.flows):
+        if not eliminate_over_box(net, tree, linear):
             _blame(net, tree, work)
             return ceiling
         substitute(tree, linear)
@@ -62,14 +62,14 @@ def contract(
         for variable in range(len(best)):
             best[variable] = program.point[variable]
         _blame(net, tree, work)
-        if done == rounds or (done > 0 and not ceiling - cutoff < progress * (previous - cutoff)):
+        if done == rounds or (done > 0 and not ceiling - cutoff < _PROGRESS * (previous - cutoff)):
             break
         if not _tighten(net, tree, work, cutoff, ceiling):
             return cutoff
     return ceiling
 
 
-@inner_kernel
+@lean_kernel
 def _blame(net: Net, tree: Tree, work: Relaxation) -> None:
     """Carries the duals along the tree, to first order. This only steers the search; no bound rests on it."""
     nodes, flows, active, prices, blame = tree.nodes, tree.flows, tree.active, work.prices, work.blame
@@ -101,21 +101,21 @@ def _blame(net: Net, tree: Tree, work: Relaxation) -> None:
                 x * on_nu + r * net.loss_weight * abs(tangent.w)
             )
             run = nodes[node.lead].slot
-            for kind in range(3):
-                spread = 0.25 * (flows[case, index, kind, HI] - flows[case, index, kind, LO]) ** 2
-                if kind == NU:
-                    blame[case, run, NU] += weight * spread * (tangent.u**2 + tangent.w**2)
-                elif node.slot >= 0:
-                    blame[case, run, kind] += weight * spread
+            swing = flows[case, index, NU, HI] - flows[case, index, NU, LO]
+            for kind in range(2):
+                own = flows[case, index, kind, HI] - flows[case, index, kind, LO] if node.slot >= 0 else 0.0
+                by_voltage = swing * abs(tangent.w if kind else tangent.u)
+                blame[case, run, kind] += 0.25 * weight * own * (own + by_voltage)
+                blame[case, run, NU] += 0.25 * weight * by_voltage * (own + by_voltage)
 
 
-@inner_kernel
+@lean_kernel
 def _tighten(net: Net, tree: Tree, work: Relaxation, cutoff: float, ceiling: float) -> bool:
-    """Minimises and maximises the flows most to blame, with the objective held above the cutoff. False if none can be."""
+    """Minimises and maximises the flows most to blame, with the objective above the cutoff. False if it cannot be."""
     linear, program, blame, flows, variables = work.linear, work.program, work.blame, tree.flows, tree.variables
-    forms, offsets, cost, rows, active = linear.forms, linear.offsets, program.cost, program.rows, tree.active
+    forms, offsets, cost, levels, active = linear.forms, linear.offsets, program.cost, program.levels, tree.active
     width, largest = len(cost), 0.0
-    for value in blame.reshape(-1):
+    for value in blame.flat:
         largest = max(largest, value)
     precision = 0.0
     if cutoff > -np.inf:
@@ -133,19 +133,44 @@ def _tighten(net: Net, tree: Tree, work: Relaxation, cutoff: float, ceiling: flo
                     sign = 2.0 * side - 1
                     for variable in range(width):
                         cost[variable] = sign * forms[case, slot, kind, variable]
-                    most = optimise(net, tree, linear, program, flows, -np.inf, precision, np.int64(2))
+                    most = optimise(net, tree, linear, program, flows, -np.inf, precision, _PASSES)
                     most += sign * offsets[case, slot, kind, 0] + offsets[case, slot, kind, 1]
                     flows[case, index, kind, side] = sign * min(most, sign * flows[case, index, kind, side])
                     if flows[case, index, kind, LO] > flows[case, index, kind, HI]:
                         return False
-    for chosen in range(1 + len(tree.units) * (1 + net.blocks), width):
+    for chosen in range(1 + len(tree.units) * (1 + net.blocks), len(variables)):
         for side in range(2):
             sign = 2.0 * side - 1
             for variable in range(width):
                 cost[variable] = sign * (variable == chosen)
-            most = optimise(net, tree, linear, program, flows, -np.inf, precision, np.int64(2))
+            most = optimise(net, tree, linear, program, flows, -np.inf, precision, _PASSES)
             variables[chosen, side] = sign * min(most, sign * variables[chosen, side])
             if variables[chosen, LO] > variables[chosen, HI]:
                 return False
-        rows[chosen].lo, rows[chosen].hi = variables[chosen, LO], variables[chosen, HI]
+        levels[LO, chosen], levels[HI, chosen] = variables[chosen, LO], variables[chosen, HI]
     return True
+
+
+@lean_kernel
+def total_blame(work: Relaxation) -> float:
+    total = 0.0
+    for value in work.blame.flat:
+        total += value
+    return total
+
+
+@lean_kernel
+def choose_cut(tree: Tree, work: Relaxation) -> tuple[int, int, int, float, bool]:
+    """The case, node and kind of the flow most to blame, its middle, and whether the best point lies above that."""
+    blame, linear = work.blame, work.linear
+    case = slot = kind = 0
+    for other_case in range(blame.shape[0]):
+        for other_slot in range(blame.shape[1]):
+            for other_kind in range(3):
+                if blame[other_case, other_slot, other_kind] > blame[case, slot, kind]:
+                    case, slot, kind = other_case, other_slot, other_kind
+    index, reached = tree.active[slot], linear.offsets[case, slot, kind, 0]
+    for variable in range(len(work.best)):
+        reached += linear.forms[case, slot, kind, variable] * work.best[variable]
+    middle = 0.5 * (tree.flows[case, index, kind, LO] + tree.flows[case, index, kind, HI])
+    return case, index, kind, middle, reached > middle

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...compiled import inner_kernel
+from ...compiled import lean_kernel
 from .layout import HI, LO, NU, Net, P, Q
 from .linear import Linear
 from .simplex import Program, add_row, maximise
@@ -21,14 +21,14 @@ _LEAST_EXCESS = 2e-9
 _RATING_PRECISION = 2e-8  # relative
 
 
-@inner_kernel
+@lean_kernel
 def set_objective(net: Net, tree: Tree, cost: np.ndarray) -> None:
     for index in range(len(cost)):
         cost[index] = net.generation_weight if 1 <= index <= len(tree.units) else 0.0
     cost[LOSS] = -net.loss_weight
 
 
-@inner_kernel
+@lean_kernel
 def optimise(
     net: Net,
     tree: Tree,
@@ -57,20 +57,19 @@ def optimise(
     return ceiling
 
 
-@inner_kernel
+@lean_kernel
 def _separate(net: Net, tree: Tree, linear: Linear, program: Program, flows: np.ndarray, precision: float) -> int:
     """Adds the most broken box side and rating of each run of nodes in series, and counts them."""
     nodes, active, meters, forms, offsets = tree.nodes, tree.active, net.meters, linear.forms, linear.offsets
     point, draft, width = program.point, program.draft, len(program.point)
-    values = np.empty((len(active), 3))
-    worst, culprit = np.empty((len(active), 2)), np.empty((len(active), 2, 2), np.int64)
+    values, worst = linear.values, linear.worst
     added = _separate_units(net, tree, program, precision)
     for case in range(forms.shape[0] - 1, -1, -1):
         if added == _EMPTY:
             return _EMPTY
         rated = net.cases[case].rated
         for slot in range(len(active)):
-            worst[slot, 0] = worst[slot, 1] = 0.0
+            worst[slot, 0].excess = worst[slot, 1].excess = 0.0
         for slot in range(len(active)):
             index = active[slot]
             node, p, q, nu = (
@@ -90,8 +89,8 @@ def _separate(net: Net, tree: Tree, linear: Linear, program: Program, flows: np.
                     values[slot, kind] - flows[case, index, kind, HI], flows[case, index, kind, LO] - values[slot, kind]
                 )
                 excess = (excess - offsets[case, slot, kind, 1] - _LEAST_EXCESS) * (100 if kind == NU else 1)
-                if excess > worst[run, 0]:
-                    worst[run, 0], culprit[run, 0, 0], culprit[run, 0, 1] = excess, slot, kind
+                if excess > worst[run, 0].excess:
+                    worst[run, 0].excess, worst[run, 0].slot, worst[run, 0].which = excess, slot, kind
             highest = max(min(nu + offsets[case, slot, NU, 1], flows[case, index, NU, HI]), flows[case, index, NU, LO])
             for place in range(node.first_meter, node.end_meter if rated else 0):
                 meter = meters[place]
@@ -100,12 +99,18 @@ def _separate(net: Net, tree: Tree, linear: Linear, program: Program, flows: np.
                 if squared > meter.l_max * highest:
                     excess = math.sqrt(squared) - math.sqrt(meter.l_max * highest) * (1 + _RATING_PRECISION)
                     excess -= (abs(meter.p_nu) + abs(meter.q_nu)) * offsets[case, slot, NU, 1] + precision
-                    if excess > worst[run, 1]:
-                        worst[run, 1], culprit[run, 1, 0], culprit[run, 1, 1] = excess, slot, place
+                    if excess > worst[run, 1].excess:
+                        worst[run, 1].excess, worst[run, 1].slot, worst[run, 1].which = excess, slot, place
 
+        for slot in range(len(active) if rated and width > len(tree.variables) else 0):
+            if linear.tangents[case, active[slot]].column:
+                cuts = _cut_current(tree, linear, program, case, slot, precision)
+                if cuts == _EMPTY:
+                    return _EMPTY
+                added += cuts
         for run in range(len(active)):
-            if worst[run, 0] > 0:
-                slot, kind = culprit[run, 0, 0], culprit[run, 0, 1]
+            if worst[run, 0].excess > 0:
+                slot, kind = worst[run, 0].slot, worst[run, 0].which
                 for variable in range(width):
                     draft[variable] = forms[case, slot, kind, variable]
                 low = flows[case, active[slot], kind, LO] - offsets[case, slot, kind, 0] - offsets[case, slot, kind, 1]
@@ -115,10 +120,10 @@ def _separate(net: Net, tree: Tree, linear: Linear, program: Program, flows: np.
                 ):
                     return _EMPTY
                 added += 1
-            if worst[run, 1] > 0:
-                slot = culprit[run, 1, 0]
+            if worst[run, 1].excess > 0:
+                slot = worst[run, 1].slot
                 nu_lo, nu_hi = flows[case, active[slot], NU, LO], flows[case, active[slot], NU, HI]
-                if not _cut_rating(linear, program, case, slot, meters[culprit[run, 1, 1]], values, nu_lo, nu_hi):
+                if not _cut_rating(linear, program, case, slot, meters[worst[run, 1].which], values, nu_lo, nu_hi):
                     return _EMPTY
                 added += 1
     if net.loss_weight > 0:
@@ -131,7 +136,33 @@ def _separate(net: Net, tree: Tree, linear: Linear, program: Program, flows: np.
     return added
 
 
-@inner_kernel
+@lean_kernel
+def _cut_current(tree: Tree, linear: Linear, program: Program, case: int, slot: int, precision: float) -> int:
+    """Where η is a variable, so is ℓ, and the rating holds for it directly."""
+    node, tangent = tree.nodes[tree.active[slot]], linear.tangents[case, tree.active[slot]]
+    leaning = 2 * tangent.u, 2 * tangent.w, -(tangent.u**2) - tangent.w**2
+    high = node.l_max - tangent.noise
+    excess = tangent.noise * program.point[tangent.column] - high
+    for kind, factor in enumerate(leaning):
+        excess += factor * linear.values[slot, kind] - abs(factor) * linear.offsets[case, slot, kind, 1]
+        high += abs(factor) * linear.offsets[case, slot, kind, 1] - factor * linear.offsets[case, slot, kind, 0]
+    if excess < 0.2 * tangent.noise or excess * (node.r + abs(node.x)) < 0.3 * precision + _LEAST_EXCESS:
+        return 0
+    _draft_flows(linear, program.draft, case, slot, *leaning)
+    program.draft[tangent.column] += tangent.noise
+    return 1 if add_row(program, -np.inf, high, case, slot, leaning) else _EMPTY
+
+
+@lean_kernel
+def _draft_flows(
+    linear: Linear, draft: np.ndarray, case: int, slot: int, on_p: float, on_q: float, on_nu: float
+) -> None:
+    forms = linear.forms[case, slot]
+    for index in range(len(draft)):
+        draft[index] = on_p * forms[P, index] + on_q * forms[Q, index] + on_nu * forms[NU, index]
+
+
+@lean_kernel
 def _cut_rating(
     linear: Linear,
     program: Program,
@@ -143,7 +174,7 @@ def _cut_rating(
     nu_hi: float,
 ) -> bool:
     """The flow along one direction is at most √(l_max ν), and the root lies below its tangent."""
-    forms, offsets, draft = linear.forms, linear.offsets, program.draft
+    offsets = linear.offsets
     p, q = values[slot, P] + meter.p_nu * values[slot, NU], values[slot, Q] + meter.q_nu * values[slot, NU]
     p = math.copysign(max(abs(p) - offsets[case, slot, P, 1], 0.0), p)
     q = math.copysign(max(abs(q) - offsets[case, slot, Q, 1], 0.0), q)
@@ -156,13 +187,11 @@ def _cut_rating(
         on_nu -= high / nu
     for kind, factor in enumerate((on_p, on_q, on_nu)):
         high += abs(factor) * offsets[case, slot, kind, 1] - factor * offsets[case, slot, kind, 0]
-    for index in range(len(draft)):
-        draft[index] = on_p * forms[case, slot, P, index] + on_q * forms[case, slot, Q, index]
-        draft[index] += on_nu * forms[case, slot, NU, index]
+    _draft_flows(linear, program.draft, case, slot, on_p, on_q, on_nu)
     return add_row(program, -np.inf, high, case, slot, (on_p, on_q, on_nu))
 
 
-@inner_kernel
+@lean_kernel
 def _draft_loss_tangent(tree: Tree, linear: Linear, draft: np.ndarray, values: np.ndarray) -> float:
     """Makes `draft` such that draft · x + the value returned ≤ 0: the losses lie above their tangent at `values`."""
     nodes, active, forms, offsets, drawn = tree.nodes, tree.active, linear.forms, linear.offsets, linear.drawn
@@ -187,7 +216,7 @@ def _draft_loss_tangent(tree: Tree, linear: Linear, draft: np.ndarray, values: n
     return least
 
 
-@inner_kernel
+@lean_kernel
 def _separate_units(net: Net, tree: Tree, program: Program, precision: float) -> int:
     units, point, draft, added = tree.units, program.point, program.draft, 0
     for case in net.cases:

@@ -16,6 +16,7 @@ from ...powerflow.audit import VOLTAGE_MARGINS_PU
 from ...powerflow.sweep import load_flow, radial_tree
 from ...settings import Settings
 from ..interface import Engine, Outcome
+from .least_losses import LeastLosses
 from .runner import Runner
 from .search import Search
 
@@ -71,12 +72,14 @@ def _buses_out_of_limits(problem: Problem, plan: Plan) -> set[int]:
 
 
 def _exercise() -> None:
+    one = np.ones(1)
     network = Network(
-        Nodes(id=["source", "site"], kv=10.0, p_mw=[0.0, 1.0], is_source=[True, False]),
-        Lines(id=["line"], from_node=0, to_node=1, r_ohm=1.0, x_ohm=1.0),
-        Generators(id=["unit"], node=1, s_max_mva=1.0, p_max_mw=1.0),
+        Nodes(id=np.array(["source", "site"]), kv=np.full(2, 10.0), is_source=np.array([True, False])),
+        Lines(id=np.array(["line"]), from_node=0 * one, to_node=one, r_ohm=one, x_ohm=one),
+        Generators(id=np.array(["unit"]), node=one, s_max_mva=one, p_max_mw=one),
     )
-    problem = build_problem(network, Settings(workers=1))
+    problem = build_problem(network, Settings(workers=1, loss_weight=0.5))
+    LeastLosses(problem, {}, lambda closed: 0.0, lambda: False).run(0)
     plan = _search(problem, [0], Control())[0].plan
     if plan:
         _buses_out_of_limits(problem, plan)

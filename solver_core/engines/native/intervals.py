@@ -6,24 +6,24 @@ import math
 
 import numpy as np
 
-from ...compiled import inner_kernel
+from ...compiled import lean_kernel
 from .layout import HI, LO, NU, UNLIMITED, Net, P, Q
 from .tree import Tree
 
 PAD = 1e-11  # covers rounding
 
 
-@inner_kernel
+@lean_kernel
 def scaled(factor: float, low: float, high: float) -> tuple[float, float]:
     return (factor * low, factor * high) if factor >= 0 else (factor * high, factor * low)
 
 
-@inner_kernel
+@lean_kernel
 def _squares(low: float, high: float) -> tuple[float, float]:
     return max(low, -high, 0.0) ** 2, max(-low, high) ** 2
 
 
-@inner_kernel
+@lean_kernel
 def current_range(
     p_lo: float, p_hi: float, q_lo: float, q_hi: float, nu_lo: float, nu_hi: float, l_max: float
 ) -> tuple[float, float]:
@@ -32,7 +32,7 @@ def current_range(
     return (pp_lo + qq_lo) / nu_hi, min(l_max, (pp_hi + qq_hi) / nu_lo)
 
 
-@inner_kernel
+@lean_kernel
 def voltage_drop(
     r: float, x: float, p_lo: float, p_hi: float, q_lo: float, q_hi: float, l_lo: float, l_hi: float
 ) -> tuple[float, float]:
@@ -40,7 +40,7 @@ def voltage_drop(
     return 2 * (r * p_lo + xq_lo) + zz * l_lo - PAD, 2 * (r * p_hi + xq_hi) + zz * l_hi + PAD
 
 
-@inner_kernel
+@lean_kernel
 def sent_range(
     ohms: float, lo: float, hi: float, other_lo: float, other_hi: float, nu_lo: float, nu_hi: float, l_max: float
 ) -> tuple[float, float]:
@@ -53,13 +53,13 @@ def sent_range(
     return lo + lost_lo, hi + lost_hi
 
 
-@inner_kernel
+@lean_kernel
 def propagate(net: Net, tree: Tree) -> bool:
     """One pass in and one pass out for each case. False when the box is empty."""
     nodes, own, flows, variables, injections = tree.nodes, tree.own, tree.flows, tree.variables, tree.injections
     count, cases = len(nodes), net.cases
-    total, sent, current = np.empty((count, 2, 2)), np.empty((count, 2, 2)), np.empty((count, 2))
-    before = np.empty(variables.shape)
+    total, sent = tree.scratch[:count], tree.scratch[count : 2 * count]
+    current, before = tree.scratch[2 * count : 3 * count, 0], tree.scratch[3 * count :, 0]
     if not _propagate_units(net, tree):
         return False
     for case in range(own.shape[0] - 1, -1, -1):
@@ -99,7 +99,7 @@ def propagate(net: Net, tree: Tree) -> bool:
     return _propagate_units(net, tree)
 
 
-@inner_kernel
+@lean_kernel
 def _inward(
     nodes: np.ndarray, box: np.ndarray, rated: bool, total: np.ndarray, sent: np.ndarray, current: np.ndarray
 ) -> bool:
@@ -143,7 +143,7 @@ def _inward(
     return True
 
 
-@inner_kernel
+@lean_kernel
 def _outward(nodes: np.ndarray, box: np.ndarray, total: np.ndarray, sent: np.ndarray, current: np.ndarray) -> bool:
     """Leaves in `total` how far any one term of a node's sum can rise from its least, and fall from its most."""
     for index in range(len(nodes)):
@@ -173,7 +173,7 @@ def _outward(nodes: np.ndarray, box: np.ndarray, total: np.ndarray, sent: np.nda
     return True
 
 
-@inner_kernel
+@lean_kernel
 def _propagate_units(net: Net, tree: Tree) -> bool:
     units, variables = tree.units, tree.variables
     for case in net.cases:

@@ -15,19 +15,17 @@ from typing import Callable
 import numpy as np
 
 from ...control import GAP_FLOOR_MW
-from .families import MOST_TIES, Aim, search_ties
 from .feeders import Feeders, Ties, members
 from .layout import CLOSED, OPEN, Net
+from .moves import MOST_TIES, Aim, search_ties
 from .packing import Packing, Shape
 from .runner import Job, Runner
 
 # Shares of the gap. A plan with more changes must beat the best by nearly all of it.
 _TARGET_SHARE = 0.98
 _MOVES_SHARE = 0.8
-_FEEDER_SHARE = 0.05
+_PRESENT_SHARE = 0.15
 _MOST_MOVES = 1_500_000  # about 500 MB
-TUNE = np.array([2, 0.7, 4, 0, 0, 0, 0.0])
-TALLY = np.zeros(8, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +88,7 @@ class Ladder:
     def _present_jobs(self) -> Iterator[Job]:
         for feeder, move in enumerate(self._present):
             # On a single feeder, what lies below the cutoff could still be part of a plan above it.
-            yield partial(self._search, move, [feeder], Aim(-math.inf, 0.0, 0.0, _FEEDER_SHARE * self._gap), None)
+            yield partial(self._search, move, [feeder], Aim(-math.inf, 2 * _PRESENT_SHARE * self._gap, 0.0), None)
 
     def _settle_present(self) -> None:
         """A feeder without a plan counts as zero, and has to be touched by a move."""
@@ -158,11 +156,12 @@ class Ladder:
             group = self._groups[shape]
             rest = self._present_value - group.value
             cutoff = self._target() - beside
-            if move.value > -math.inf:
-                cutoff = max(cutoff, move.value + margin * max(abs(move.value + rest), GAP_FLOOR_MW))
+            if shape in self._champions:  # of the moves that touch the same feeders, only the best can be in a plan
+                record = self._champions[shape].value
+                cutoff = max(cutoff, record + margin * max(abs(record + rest), GAP_FLOOR_MW))
             if move.ceiling > cutoff:
                 # A hair lower, so that rounding cannot lift the sum of the ceilings back over the target.
-                aim = Aim(cutoff - 1e-12 * abs(cutoff), margin, rest, _FEEDER_SHARE * self._gap)
+                aim = Aim(cutoff - 1e-12 * abs(cutoff), margin, rest)
                 yield partial(self._search, move, group.feeders, aim, shape)
 
     def _promise(self) -> dict[int, float]:
@@ -178,9 +177,7 @@ class Ladder:
         net, ties = self._net, np.array(move.ties, np.int64)
         opened, set_points = np.zeros(len(ties), np.int64), np.zeros((1 + net.blocks, len(net.units)))
         roots, aim = self.feeders.roots[feeders], Aim(*map(float, aim))
-        value, ceiling = search_ties(
-            net, self._state, roots, ties, aim, self._runner.stop, opened, set_points, TUNE, TALLY
-        )
+        value, ceiling = search_ties(net, self._state, roots, ties, aim, self._runner.stop, opened, set_points)
 
         def keep() -> None:
             move.ceiling = max(min(move.ceiling, ceiling), value, move.value)

@@ -8,7 +8,7 @@ the bus that it feeds. With P + jQ drawn there, ν the squared voltage there and
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -22,10 +22,16 @@ LO, HI = 0, 1
 _LEAST_OFF_VOLTAGE_PU = 0.5
 
 
+def argument(number: int) -> int:
+    """A constant to pass to kernels. For a literal, numba would compile them again."""
+    return cast(int, np.int64(number))
+
+
 def record(floats: str, integers: str = "") -> np.dtype:
     return np.dtype([(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()])
 
 
+ZERO = argument(0)
 # What a bus draws, and what of that is lost: p + p_nu × ν, give or take p_rad. It holds for ν from nu_lo to nu_hi.
 DEMAND = record("p p_nu p_rad q q_nu q_rad loss loss_nu loss_rad nu_lo nu_hi")
 # The shunts are those at the fed bus.

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import inner_kernel
+from ...compiled import inner_kernel, lean_kernel
 from .intervals import PAD
 from .layout import HI, LO, NU, UNLIMITED, Net, P, Q, record
 from .tree import Tree
 
 # η lies within `noise` of `noise`. The rest says: pivot × ν = gain × ν(parent) − on_p P − on_q Q − (r² + x²) η.
-TANGENT = record("u w noise on_p on_q pivot")
+TANGENT = record("u w noise on_p on_q pivot", "column")
+BREACH = record("excess", "slot which")
 # A smaller pivot means that the tangent was taken near voltage collapse, where it would magnify every radius.
 _LEAST_PIVOT = 0.2
 
@@ -27,21 +28,37 @@ class Linear(NamedTuple):
     drawn: np.ndarray  # DEMAND by [case, node], with the subtree; of the losses, only those below passive nodes
     forms: np.ndarray  # [case, slot, P | Q | NU, variable]
     offsets: np.ndarray  # [case, slot, P | Q | NU, middle | radius]
+    values: np.ndarray  # [slot, P | Q | NU] at one point
+    worst: np.ndarray  # [slot of a lead, box side | rating]: the most broken limit at that point
 
 
 @inner_kernel
-def new_linear(tree: Tree) -> Linear:
+def new_linear(tree: Tree, spare: int) -> Linear:
+    """With `spare` further variables, each of which can stand for the η of one line."""
     cases, slots = tree.own.shape[0], len(tree.active)
     return Linear(
         np.zeros(tree.own.shape, TANGENT),
         np.empty(tree.own.shape, tree.own.dtype),
-        np.empty((cases, slots, 3, len(tree.variables))),
+        np.empty((cases, slots, 3, len(tree.variables) + spare)),
         np.empty((cases, slots, 3, 2)),
+        np.empty((slots, 3)),
+        np.empty((slots, 2), BREACH),
     )
 
 
-@inner_kernel
-def centre_tangents(net: Net, tree: Tree, linear: Linear) -> None:
+@lean_kernel
+def eliminate_over_box(net: Net, tree: Tree, linear: Linear) -> bool:
+    """`eliminate` with tangents that hold for the whole box. Flatter ones are as valid, and serve near collapse."""
+    for damping in (1.0, 0.6, 0.3, 0.0):
+        _centre_tangents(net, tree, linear, damping)
+        _give_columns(tree, linear)
+        if eliminate(net, tree, linear, tree.flows):
+            return True
+    return False
+
+
+@lean_kernel
+def _centre_tangents(net: Net, tree: Tree, linear: Linear, damping: float) -> None:
     """Tangents at the middle of the box, each with the most that η can be in it."""
     nodes, flows, tangents = tree.nodes, tree.flows, linear.tangents
     for case in range(flows.shape[0]):
@@ -52,26 +69,38 @@ def centre_tangents(net: Net, tree: Tree, linear: Linear) -> None:
             q_lo, q_hi = flows[case, index, Q, LO], flows[case, index, Q, HI]
             nu_lo, nu_hi = flows[case, index, NU, LO], flows[case, index, NU, HI]
             over_lo, over_hi = 1 / nu_lo, 1 / nu_hi
-            u = 0.5 * (min(p_lo * over_lo, p_lo * over_hi) + max(p_hi * over_lo, p_hi * over_hi))
-            w = 0.5 * (min(q_lo * over_lo, q_lo * over_hi) + max(q_hi * over_lo, q_hi * over_hi))
-            if (node.r**2 + node.x**2) * (u * u + w * w) > 1 - 2 * _LEAST_PIVOT:
-                u = w = 0.0
+            u = 0.5 * damping * (min(p_lo * over_lo, p_lo * over_hi) + max(p_hi * over_lo, p_hi * over_hi))
+            w = 0.5 * damping * (min(q_lo * over_lo, q_lo * over_hi) + max(q_hi * over_lo, q_hi * over_hi))
             at_lo = max(u * nu_lo - p_lo, p_hi - u * nu_lo) ** 2 + max(w * nu_lo - q_lo, q_hi - w * nu_lo) ** 2
             at_hi = max(u * nu_hi - p_lo, p_hi - u * nu_hi) ** 2 + max(w * nu_hi - q_lo, q_hi - w * nu_hi) ** 2
             least_tangent = 2 * (min(u * p_lo, u * p_hi) + min(w * q_lo, w * q_hi)) - (u * u + w * w) * nu_hi
             by_rating = (node.l_max if rated else UNLIMITED) - least_tangent
-            tangent.u, tangent.w = u, w
+            tangent.u, tangent.w, tangent.column = u, w, 0
             tangent.noise = 0.5 * max(0.0, min(max(at_lo * over_lo, at_hi * over_hi), by_rating))
 
 
-@inner_kernel
+@lean_kernel
+def _give_columns(tree: Tree, linear: Linear) -> None:
+    """As a radius, η can be large for one limit and small for another. As a variable from −1 to 1, it cannot."""
+    nodes, tangents = tree.nodes, linear.tangents
+    for column in range(len(tree.variables), linear.forms.shape[3]):
+        loudest, chosen_case, chosen = 0.0, -1, -1
+        for case in range(len(tangents)):
+            for index in tree.active:
+                loudness = tangents[case, index].noise * (nodes[index].r + abs(nodes[index].x))
+                if loudness > loudest and not tangents[case, index].column:
+                    loudest, chosen_case, chosen = loudness, case, index
+        if chosen >= 0:
+            tangents[chosen_case, chosen].column = column
+
+
+@lean_kernel
 def eliminate(net: Net, tree: Tree, linear: Linear, flows: np.ndarray) -> bool:
     """The pass in. The limits of passive nodes become limits on their parents' ν in `flows`. False at a bad pivot."""
     nodes, own, meters = tree.nodes, tree.own, net.meters
     tangents, drawn, forms = linear.tangents, linear.drawn, linear.forms
-    width, flat = forms.shape[3], forms.reshape(-1)
-    for index in range(len(flat)):
-        flat[index] = 0.0
+    width = forms.shape[3]
+    forms.fill(0.0)
     for injection in tree.injections:
         forms[injection.case, nodes[injection.node].slot, P, injection.variable] += injection.p
         forms[injection.case, nodes[injection.node].slot, Q, injection.variable] += injection.q
@@ -96,8 +125,9 @@ def eliminate(net: Net, tree: Tree, linear: Linear, flows: np.ndarray) -> bool:
             qp, qq, qn = 2 * x * u - by_q * on_p, 1 + 2 * x * w - by_q * on_q, x - by_q * zz
             above.p += pp * here.p + pq * here.q + pn * noise
             above.q += qp * here.p + qq * here.q + qn * noise
-            above.p_rad += abs(pp) * here.p_rad + abs(pq) * here.q_rad + abs(pn) * noise
-            above.q_rad += abs(qp) * here.p_rad + abs(qq) * here.q_rad + abs(qn) * noise
+            loose = 0.0 if tangent.column else noise
+            above.p_rad += abs(pp) * here.p_rad + abs(pq) * here.q_rad + abs(pn) * loose
+            above.q_rad += abs(qp) * here.p_rad + abs(qq) * here.q_rad + abs(qn) * loose
             above.p_nu += by_p * node.gain
             above.q_nu += by_q * node.gain
             if node.slot >= 0:
@@ -106,6 +136,8 @@ def eliminate(net: Net, tree: Tree, linear: Linear, flows: np.ndarray) -> bool:
                     of_p, of_q = forms[case, slot, P, variable], forms[case, slot, Q, variable]
                     forms[case, upper, P, variable] += pp * of_p + pq * of_q
                     forms[case, upper, Q, variable] += qp * of_p + qq * of_q
+                forms[case, upper, P, tangent.column] += pn * (noise - loose)
+                forms[case, upper, Q, tangent.column] += qn * (noise - loose)
                 continue
 
             by_loss = (here.loss_nu + r * l_nu) * inverse
@@ -127,7 +159,7 @@ def eliminate(net: Net, tree: Tree, linear: Linear, flows: np.ndarray) -> bool:
     return True
 
 
-@inner_kernel
+@lean_kernel
 def _within_rating(meter: np.record, drawn: np.record, nu_lo: float, nu_hi: float) -> tuple[float, float]:
     """What a passive node's rating leaves of its ν. The squared current is convex in ν, so tangents close in on it."""
     p_nu, q_nu = drawn.p_nu + meter.p_nu, drawn.q_nu + meter.q_nu
@@ -147,7 +179,7 @@ def _within_rating(meter: np.record, drawn: np.record, nu_lo: float, nu_hi: floa
     return nu_lo, nu_hi
 
 
-@inner_kernel
+@lean_kernel
 def substitute(tree: Tree, linear: Linear) -> None:
     """The pass out, over the active nodes. Roots are sources, with a fixed ν."""
     nodes, own, active = tree.nodes, tree.own, tree.active
@@ -162,13 +194,18 @@ def substitute(tree: Tree, linear: Linear) -> None:
                 gain, on_p, on_q = node.gain * inverse, tangent.on_p * inverse, tangent.on_q * inverse
                 noise = (node.r**2 + node.x**2) * tangent.noise * inverse
                 nu = gain * offsets[case, upper, NU, 0] - on_p * here.p - on_q * here.q - noise
-                radius = gain * offsets[case, upper, NU, 1] + abs(on_p) * here.p_rad + abs(on_q) * here.q_rad + noise
+                radius = gain * offsets[case, upper, NU, 1] + abs(on_p) * here.p_rad + abs(on_q) * here.q_rad
                 for variable in range(forms.shape[3]):
                     of_p, of_q = forms[case, slot, P, variable], forms[case, slot, Q, variable]
                     of_nu = gain * forms[case, upper, NU, variable] - on_p * of_p - on_q * of_q
                     forms[case, slot, NU, variable] = of_nu
                     forms[case, slot, P, variable] = of_p + p_nu * of_nu
                     forms[case, slot, Q, variable] = of_q + q_nu * of_nu
+                if tangent.column:
+                    for kind, factor in enumerate((p_nu, q_nu, 1.0)):
+                        forms[case, slot, kind, tangent.column] -= factor * noise
+                else:
+                    radius += noise
             offsets[case, slot, NU, 0], offsets[case, slot, NU, 1] = nu, radius
             offsets[case, slot, P, 0], offsets[case, slot, P, 1] = (
                 here.p + p_nu * nu,

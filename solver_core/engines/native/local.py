@@ -10,7 +10,7 @@ from ...compiled import inner_kernel
 from ...powerflow.sweep import MOST_SWEEPS, TOLERANCE_PU
 from .contract import Relaxation
 from .cuts import optimise, set_objective
-from .layout import HI, LO, Net
+from .layout import HI, LO, NU, Net
 from .linear import eliminate, substitute
 from .simplex import restart
 from .tree import LOSS, Tree, copy_into, widen
@@ -34,21 +34,25 @@ def load_flow(tree: Tree, case: int, point: np.ndarray, voltage: np.ndarray, dra
     for injection in tree.injections:
         if injection.case == case:
             demand[injection.node] += complex(injection.p, injection.q) * point[injection.variable]
-    for _ in range(MOST_SWEEPS * 2 // 3):
+    checked = np.inf
+    for done in range(MOST_SWEEPS * 2 // 3):
         for index in range(len(nodes)):
             v, shunt = voltage[index], complex(own[case, index].p_nu, own[case, index].q_nu)
             drawn[index] = (demand[index] * (1 / (v.real**2 + v.imag**2)) + shunt).conjugate() * v
         for index in range(len(nodes) - 1, 0, -1):
             drawn[nodes[index].parent] += drawn[index] * tap[index]
-        settled = True
+        moved = 0.0
         for index in range(1, len(nodes)):
             node = nodes[index]
             step = voltage[node.parent] * tap[index] - complex(node.r, node.x) * drawn[index] - voltage[index]
             voltage[index] += step
-            if not step.real**2 + step.imag**2 < TOLERANCE_PU**2:
-                settled = False
-        if settled:
+            moved += step.real**2 + step.imag**2
+        if moved < TOLERANCE_PU**2:
             return True
+        if done % 16 == 0:
+            if not moved < 0.5 * checked:
+                return False
+            checked = moved
     return False
 
 
@@ -65,7 +69,8 @@ def limit_voltage_change(net: Net, tree: Tree) -> bool:
                 limits, off = own[case, index], abs(voltage[index])
                 limits.nu_lo = max(limits.nu_lo, max(off - net.max_change, 0.0) ** 2)
                 limits.nu_hi = min(limits.nu_hi, (off + net.max_change) ** 2)
-    widen(net, tree, tree.flows)
+                box = tree.flows[case, index, NU]
+                box[LO], box[HI] = max(box[LO], limits.nu_lo), min(box[HI], limits.nu_hi)
     return True
 
 
@@ -101,10 +106,12 @@ def _assess(net: Net, tree: Tree, tangents: np.ndarray, point: np.ndarray) -> fl
 
 
 @inner_kernel
-def climb(net: Net, tree: Tree, work: Relaxation, limits: np.ndarray, record: float, best: np.ndarray) -> float:
-    """Searches from the relaxation's point, within the variables' own `limits`. A point that beats `record` goes to `best`."""
+def climb(
+    net: Net, tree: Tree, work: Relaxation, start: np.ndarray, limits: np.ndarray, record: float, best: np.ndarray
+) -> float:
+    """Searches from `start`, within the variables' own `limits`. A point that beats `record` goes to `best`."""
     linear, program, width = work.linear, work.program, len(best)
-    point, region, flows = work.best.copy(), limits.copy(), np.empty(tree.flows.shape)
+    point, region, flows = start.copy(), limits.copy(), np.empty(tree.flows.shape)
     reach, previous = 1e-6, -np.inf
     for variable in range(1, width):
         reach = max(reach, tree.variables[variable, HI] - tree.variables[variable, LO])

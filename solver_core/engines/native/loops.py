@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import inner_kernel
+from ...compiled import inner_kernel, lean_kernel
 from .intervals import propagate
-from .layout import ABSENT, CLOSED, DEMAND, HI, LO, NU, UNLIMITED, Net, P
-from .linear import centre_tangents, eliminate, new_linear
+from .layout import ABSENT, CLOSED, DEMAND, HI, LO, NU, UNLIMITED, ZERO, Net, P
+from .linear import eliminate_over_box, new_linear
 from .tree import grow, walk
 
 
@@ -17,7 +17,7 @@ class Loops(NamedTuple):
     """The core is what lies between the sources, the generators and the ties. Segments are its runs in series."""
 
     core: np.ndarray  # buses
-    place: np.ndarray  # by bus, into `core`
+    place: np.ndarray  # by bus, into `core`; -1 on a lateral
     state: np.ndarray  # by branch: the core's are closed, the rest absent
     path: np.ndarray  # the arcs of all segments, one after another
     openable: np.ndarray  # along `path`
@@ -26,8 +26,20 @@ class Loops(NamedTuple):
 
 
 @inner_kernel
-def find_loops(net: Net, state: np.ndarray, roots: np.ndarray, ties: np.ndarray) -> Loops:
-    """`state` is radial, with `ties` open."""
+def prepare_loops(net: Net, state: np.ndarray, roots: np.ndarray, ties: np.ndarray) -> tuple[Loops, bool]:
+    """The loops, and False if a lateral breaks a limit whichever lines open."""
+    whole = False
+    while True:
+        loops = _find_loops(net, state, roots, ties, whole)
+        folding = _fold_laterals(net, state, loops)
+        if folding < np.inf:
+            return loops, folding == 0
+        whole = True
+
+
+@inner_kernel
+def _find_loops(net: Net, state: np.ndarray, roots: np.ndarray, ties: np.ndarray, whole: bool) -> Loops:
+    """`state` is radial, with `ties` open. With `whole`, the core is everything."""
     arcs, out, first_out, first_unit, buses = net.arcs, net.out, net.first_out, net.first_unit, len(net.is_source)
     visits, place = np.empty((buses, 3), np.int64), np.empty(buses, np.int64)
     count = walk(net, state, roots, visits)
@@ -43,7 +55,7 @@ def find_loops(net: Net, state: np.ndarray, roots: np.ndarray, ties: np.ndarray)
             degree[row] += 1
     for row in range(count - 1, -1, -1):
         bus, parent = visits[row, 0], visits[row, 1]
-        if parent < 0 or first_unit[bus + 1] > first_unit[bus]:
+        if whole or parent < 0 or first_unit[bus + 1] > first_unit[bus]:
             degree[row] += 3  # a segment ends here, whatever else meets it
         if parent >= 0 and degree[row]:
             on_loops[visits[row, 2] >> 1], core_state[visits[row, 2] >> 1] = bits[row], CLOSED
@@ -74,12 +86,14 @@ def find_loops(net: Net, state: np.ndarray, roots: np.ndarray, ties: np.ndarray)
         if degree[row]:
             core[size], place[visits[row, 0]] = visits[row, 0], size
             size += 1
+        else:
+            place[visits[row, 0]] = -1
     demand = np.empty((len(net.cases), buses), DEMAND)
     return Loops(core[:size], place, core_state, path, openable, segments[:found], demand)
 
 
 @inner_kernel
-def fold_laterals(net: Net, state: np.ndarray, loops: Loops) -> float:
+def _fold_laterals(net: Net, state: np.ndarray, loops: Loops) -> float:
     """Fills `loops.demand`. Returns -inf when a lateral must break a limit, inf when none can be folded, and else 0."""
     lateral_state, core = state.copy(), loops.core
     for branch in range(len(state)):
@@ -93,9 +107,8 @@ def fold_laterals(net: Net, state: np.ndarray, loops: Loops) -> float:
             tree.flows[case, root, P, LO] = -UNLIMITED  # the export limit is on the whole feeder
     if not (propagate(net, tree) and propagate(net, tree)):
         return -np.inf
-    linear = new_linear(tree)
-    centre_tangents(net, tree, linear)
-    if not eliminate(net, tree, linear, tree.flows):
+    linear = new_linear(tree, ZERO)
+    if not eliminate_over_box(net, tree, linear):
         return np.inf
     for case in range(len(net.cases)):
         for root in range(len(core)):
@@ -107,7 +120,7 @@ def fold_laterals(net: Net, state: np.ndarray, loops: Loops) -> float:
     return 0.0
 
 
-@inner_kernel
+@lean_kernel
 def next_choice(segments: np.ndarray, choice: np.ndarray, reduced: np.ndarray) -> bool:
     """Steps `choice` to the next set of segments whose opening leaves a tree. Start it with -1 in first place.
 

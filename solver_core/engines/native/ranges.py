@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...compiled import inner_kernel
+from ...compiled import lean_kernel
 from .intervals import PAD, current_range, scaled, sent_range, voltage_drop
 from .layout import HI, LO, NU, UNLIMITED, Net, record
 from .tree import Tree
@@ -17,7 +17,7 @@ from .tree import Tree
 OPTION = record("p_lo p_hi q_lo q_hi loss nu_lo nu_hi share", "possible")
 
 
-@inner_kernel
+@lean_kernel
 def list_options(net: Net, demand: np.ndarray, path: np.ndarray, openable: np.ndarray, options: np.ndarray) -> None:
     """Fills options[line, end, case] for the arcs in `path`. Row [line, 0, 0] says whether that line may be the one."""
     total, previous = 0.0, np.nan
@@ -38,7 +38,7 @@ def list_options(net: Net, demand: np.ndarray, path: np.ndarray, openable: np.nd
             options[line, 0, 0].share /= total
 
 
-@inner_kernel
+@lean_kernel
 def _feed(
     arcs: np.ndarray, demand: np.ndarray, rated: bool, path: np.ndarray, line: int, end: int, option: np.record
 ) -> bool:
@@ -81,7 +81,7 @@ def _feed(
     return True
 
 
-@inner_kernel
+@lean_kernel
 def attach(tree: Tree, number: int, options: np.ndarray) -> None:
     """Puts range `number` on the tree. Its first and last options must be possible."""
     cases, last = options.shape[2], len(options) - 1
@@ -117,7 +117,7 @@ def attach(tree: Tree, number: int, options: np.ndarray) -> None:
             box[NU, LO], box[NU, HI] = max(box[NU, LO], nu_lo), min(box[NU, HI], nu_hi)
 
 
-@inner_kernel
+@lean_kernel
 def fits(tree: Tree, number: int, options: np.ndarray, line: int) -> bool:
     """Whether the tree's box leaves room for this option."""
     cases, option = options.shape[2], options[line, 0, 0]

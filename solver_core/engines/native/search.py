@@ -12,6 +12,7 @@ from ...grid.problem import Plan, Problem
 from ..interface import Outcome
 from .ladder import Found, Ladder
 from .layout import CLOSED, flatten
+from .least_losses import LeastLosses, suits
 from .runner import Runner
 
 # Beyond this many ties a proof may be out of reach, so good plans are first sought by one exchange after another.
@@ -35,12 +36,14 @@ class Search:
         self._runner.report = lambda: self._report(budgets[-1], allowed[-1])
         outcomes, gaps, climbing = [], [], True
         for most in allowed:
+            if most > _PROVABLE_TIES and suits(self._problem):
+                self._open_mesh(most)
             while climbing and self._ladder.rung < most and not self._proven(most):
                 if self._ladder.rung == 1 and most > _PROVABLE_TIES or self._ladder.rung >= _PROVABLE_TIES:
                     self._exchange(most)
                 climbing = self._ladder.climb()
                 self._keep(self._ladder.best)
-                self._ceilings[self._ladder.rung] = self._ladder.ceiling()
+                self._ceilings[self._ladder.rung] = min(self._ladder.ceiling(), self._ceiling(self._ladder.rung))
                 self._runner.report()
             notes = () if climbing or self._runner.stopped() or self._proven(most) else (_TOO_MANY,)
             found, ceiling = self._choose(most), self._ceiling(most)
@@ -88,6 +91,22 @@ class Search:
             if step.best is None or relative_gap(best.value, step.best.value) <= self._gap:
                 return
             self._keep(best := step.best)
+
+    def _open_mesh(self, most: int) -> None:
+        def judge(closed: np.ndarray) -> float:
+            alone = Ladder(self._net, closed.astype(np.int8), self._gap, -math.inf, self._runner)
+            alone.climb()
+            self._keep(alone.best)
+            return alone.ceiling()
+
+        def stopped() -> bool:
+            self._ceilings[most] = search.ceiling
+            return self._runner.stopped()
+
+        search = LeastLosses(self._problem, self._plans, judge, stopped)
+        judge(self._problem.grid.closed)
+        search.run(most)
+        self._ceilings[most] = search.ceiling
 
     def _report(self, budget: int | None, most: int) -> None:
         self._keep(self._ladder.best)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import inner_kernel
+from ...compiled import inner_kernel, lean_kernel
 from .layout import CLOSED, DEMAND, HI, LO, NU, OPEN, UNLIMITED, Net, P, Q, record
 
 # A node is active when a variable acts at or below it, and then has a `slot`. Active nodes in series carry nearly the
@@ -15,7 +15,7 @@ NODE = record("r x gain l_max", "bus parent first_meter end_meter slot lead")
 # A node draws p + jq, and loses `loss`, for each unit of a variable.
 INJECTION = record("p q loss", "case node variable")
 LOSS = 0  # the variable that stands for the losses; the generators' p follow, then their q by block, then the ranges
-MOST_LOSS_MW = 1e6
+MOST_LOSS_MW = 1e4  # far beyond what any distribution feeder can carry
 
 
 class Tree(NamedTuple):
@@ -26,9 +26,10 @@ class Tree(NamedTuple):
     active: np.ndarray  # the node of each slot
     flows: np.ndarray  # the box: [case, node, P | Q | NU, LO | HI]
     variables: np.ndarray  # [variable, LO | HI]
+    scratch: np.ndarray  # for `propagate`
 
 
-@inner_kernel
+@lean_kernel
 def walk(net: Net, state: np.ndarray, roots: np.ndarray, visits: np.ndarray) -> int:
     """Fills rows of `visits` with (bus, parent's row, arc), outward over closed branches, and returns their number."""
     arcs, out, first_out = net.arcs, net.out, net.first_out
@@ -108,12 +109,21 @@ def grow(
                     of_q.case, of_q.node, of_q.variable, of_q.q = case, index, reactive, -1.0
                     filled += 2
             unit += 1
-    tree = Tree(nodes, own, units, injections, _mark_active(nodes), flows, variables)
+    tree = Tree(
+        nodes,
+        own,
+        units,
+        injections,
+        _mark_active(nodes),
+        flows,
+        variables,
+        np.empty((3 * count + len(variables), 2, 2)),
+    )
     widen(net, tree, flows)
     return tree
 
 
-@inner_kernel
+@lean_kernel
 def widen(net: Net, tree: Tree, flows: np.ndarray) -> None:
     """Sets `flows` to the limits alone."""
     own, nodes, cases, max_export = tree.own, tree.nodes, net.cases, net.max_export
@@ -147,9 +157,8 @@ def _mark_active(nodes: np.ndarray) -> np.ndarray:
     return active
 
 
-@inner_kernel
+@lean_kernel
 def copy_into(target: np.ndarray, source: np.ndarray) -> None:
     """Slice assignment takes seconds to compile, for the sake of its error messages."""
-    flat_target, flat_source = target.reshape(-1), source.reshape(-1)
-    for index in range(len(flat_source)):
-        flat_target[index] = flat_source[index]
+    for index in range(source.size):
+        target.flat[index] = source.flat[index]
