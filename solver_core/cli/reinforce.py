@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..formats.candidates import read_candidates
 from ..planning_results import LIMIT_PLACES, Lift, ReinforceResult
@@ -27,7 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     settings, network = settings_from(arguments), case_from(arguments)
-    candidates = read_candidates(arguments.candidates) if arguments.candidates else ()
+    findings = list(network.findings)
+    candidates = read_candidates(arguments.candidates, findings=findings) if arguments.candidates else ()
+    network = replace(network, findings=tuple(findings))
     with cancel_on_interrupt() as cancel:
         result = reinforce(
             network,

@@ -29,14 +29,20 @@ FIELDS = (
 )
 
 
-def read_candidates(path: str | Path) -> tuple[Candidate, ...]:
-    """Read a CSV file, a workbook or a GIS layer. `reinforce` checks the candidates against its network."""
+def read_candidates(path: str | Path, *, findings: list[Finding] | None = None) -> tuple[Candidate, ...]:
+    """Read a CSV file, a workbook or a GIS layer. `reinforce` checks the candidates against its network.
+
+    Warnings are added to `findings`. Without that list, a number that may have been misread is refused.
+    """
     table = read_layer(path, "candidates").mapped(FIELDS)
-    findings: list[Finding] = []
-    columns = read_fields(table, FIELDS, findings)
-    # A study has no place for a reader's doubts, so a number that may have been misread is refused too.
-    if doubts := [one for one in findings if one.severity == "error" or one.code == "thousands_mark"]:
+    found: list[Finding] = []
+    columns = read_fields(table, FIELDS, found)
+    if doubts := [
+        one for one in found if one.severity == "error" or (findings is None and one.code == "thousands_mark")
+    ]:
         raise InputError(f"The candidates in {table.name} cannot be used. {doubts[0].message}", doubts)
+    if findings is not None:
+        findings += found
     rows = zip(*(column.tolist() for column in columns.values()))
     return tuple(
         Candidate(**{name: value for name, value in zip(columns, row) if value == value})  # NaN is an empty cell

@@ -194,3 +194,11 @@ def test_candidates_as_a_spreadsheet_saves_them(tmp_path):
     with pytest.raises(InputError) as caught:
         read_candidates(saved(tmp_path, ["id,cost,upgrades,rating_a", "c,,7,400"]))
     assert (caught.value.findings[0].feature, caught.value.findings[0].field) == ("c", "cost")
+
+
+def test_doubts_about_candidates_are_never_dropped(tmp_path):
+    path, findings = saved(tmp_path, ["id,cost,upgrades,r_ohm", 'Å,"85,000",7,0.25'], encoding="cp1252"), []
+    assert read_candidates(path, findings=findings)[0].cost == 85000
+    assert len(findings) == 2 and "thousands_mark" in [finding.code for finding in findings]
+    with pytest.raises(InputError, match="was read as 85000"):
+        read_candidates(path)

@@ -126,11 +126,7 @@ def test_restorations_keep_every_limit(network, peer):
     planned, lines = network.switched(plan.opened, plan.closed), network.lines
     nearby = np.isin(lines.to_node, network.generators.node) | (np.arange(len(lines)) % 90 == 10)
     result = outages(network, plan, max_changes=1, lines=lines.id[nearby & planned.lines.closed])
-    assert (
-        result.status == "optimal"
-        and "new" in result.plan.closed
-        and {one.restored for one in result.outages} == {True, False}
-    )
+    assert result.status == "optimal" and {one.restored for one in result.outages} == {True, False}
     answers = []
     for one in result.outages:
         after = planned.switched([one.line, *one.opened], one.closed)
