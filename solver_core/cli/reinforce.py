@@ -65,7 +65,7 @@ def print_reinforcement(result: ReinforceResult) -> None:
                 f"{one.cost:.10g}",
                 figure(one.total_mw, ".4f"),
                 figure(one.gain_mw, "+.4f"),
-                figure(one.cost / one.gain_mw if one.gain_mw else None, ",.6g"),
+                figure(one.cost / one.gain_mw if one.gain_mw else None, ",.2f"),
                 ", ".join(one.built) or "nothing",
             ]
             for one in result.investments
@@ -85,7 +85,7 @@ def print_lifts(title: str, lifts: Sequence[Lift]) -> None:
         [
             LIMIT_PLACES[lift.limit].format(lift.element) + (f" and {len(lift.also)} more" if lift.also else ""),
             figure(lift.gain_mw, "+.4f"),
-            "-" if lift.needed is None else f"{lift.needed:.4g}{UNITS[lift.limit]}",
+            "-" if lift.needed is None else f"{lift.needed:.5g}{UNITS[lift.limit]}",
             LIMIT_PLACES[lift.next_limit.limit].format(lift.next_limit.element) if lift.next_limit else "-",
         ]
         for lift in lifts
