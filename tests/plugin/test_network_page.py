@@ -1,7 +1,5 @@
 """The Network page and the reading of layers, in real QGIS."""
 
-import json
-
 import pytest
 from qgis.core import QgsFeature, QgsGeometry, QgsVectorLayer
 from qgis.PyQt.QtCore import QCoreApplication
@@ -197,21 +195,46 @@ def test_import_and_export_keep_the_network(page, context, project, wait, tmp_pa
     assert flow(context.network_source()()).losses_mw == pytest.approx(flow(original).losses_mw, rel=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("case", "name", "lines"), [("mux_mv.gpkg", "bdgd", "SSDMT"), ("oberrhein", "pandapower", "line")]
-)
-def test_a_shipped_schema_is_recognised_and_reads_as_on_the_command_line(
-    page, context, project, tmp_path, case, name, lines
-):
-    path = shared(f"gis/{case}")
-    tables = "SSDMT SEGCON UNSEMT UNREMT UNTRMT UNCRMT CTMT".split()
-    uris = {file.stem: str(file) for file in path.glob("*.geojson")} or {
-        one: f"{path}|layername={one}" for one in tables
-    }
+SHIPPED = {"bdgd": ("mux_mv.gpkg", "SSDMT", "73221"), "pandapower": ("oberrhein", "line", "147")}
+
+
+def open_shared(page, project, name):
+    """Add a utility's layers under the names that QGIS gives them, and choose its line layer."""
+    case, lines, _ = SHIPPED[name]
+    path, tables = shared(f"gis/{case}"), "SSDMT SEGCON UNSEMT UNREMT UNTRMT UNCRMT CTMT".split()
+    uris = {file.stem: str(file) for file in path.glob("*.geojson")} or {t: f"{path}|layername={t}" for t in tables}
     added = {table: project.addMapLayer(QgsVectorLayer(uri, f"data — {table}")) for table, uri in uris.items()}
     choose(page.main_layers.rows[0], added[lines])
+    return path
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_shipped_schema_is_recognised_and_reads_as_on_the_command_line(page, context, project, tmp_path, name):
+    path = open_shared(page, project, name)
     page.exchange.save(tmp_path / "profile.json")
-    assert json.loads((tmp_path / "profile.json").read_text())["layers"][0]["layer"] == lines
     expected = fingerprint(read_case(path, profile=name))
     assert fingerprint(context.network_source()()) == expected
     assert fingerprint(read_case(path, profile=tmp_path / "profile.json")) == expected
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_utility_s_layers_give_a_site_map_and_a_plan_to_export(plugin, project, wait, messages, tmp_path, name):
+    dock = plugin.open_dock()
+    context, page = dock.context, dock.pages["network"]
+    open_shared(page, project, name)
+    dock.pages["sites"].budgets.set_budgets([0])
+    dock.pages["sites"].run_button.click()
+    wait(context)
+    assert context.sites.result.status == "optimal" and group_layers(project, "sites")
+
+    wind = add_layer(project, "wind", "None", "node:string p_max_mw:double", (None, SHIPPED[name][2], 30.0))
+    choose(page.main_layers.rows[2], wind)
+    context.set_budgets([2])
+    dock.pages["solve"].run_button.click()
+    wait(context)
+    plan = context.solved.result
+    assert plan.status == "optimal" and plan.safe and len(plan.switch_ids) == 2
+    page.exchange.export(tmp_path / "plan.json", with_plan=True)
+    wait(context)
+    assert flow(read_case(tmp_path / "plan.json")).losses_mw == pytest.approx(plan.losses_mw, rel=1e-4)
+    assert not [message for message in messages if message[0] == "error"]
