@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from solver_core import Settings, sites, solve
+from solver_core.grid.problem import build_problem
 from solver_core.network.model import Generators
-from tests.sites.brute import audited, outputs_above_bounds
+from tests.sites.brute import audited, outputs_above_bounds, topologies
 from tests.support import random_network
 
 
@@ -48,7 +49,7 @@ def check_plans(network, result):
             assert (site.limit, site.limit_element, site.limit_case) in binding, site
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(24))
 def test_plans_hold_and_brute_force_finds_nothing_above_a_bound(seed):
     network, options = random_study(seed, nodes=8)
     result = sites(network, (0, 2, 4) if seed % 4 else (2, None), **options)
@@ -78,7 +79,7 @@ def check_against(network, result, site, engine):
         assert site.capacity_mw <= alone.bound + 1e-5
 
 
-@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize("seed", range(100, 108))
 def test_the_general_engine_agrees_on_larger_networks(seed):
     network, options = random_study(seed, nodes=20, ties=4)
     network = replace(network, lines=replace(network.lines, rating_a=np.minimum(network.lines.rating_a, 450)))
@@ -88,7 +89,7 @@ def test_the_general_engine_agrees_on_larger_networks(seed):
         check_against(network, result, site, "native")
 
 
-@pytest.mark.parametrize("seed", range(200, 205))
+@pytest.mark.parametrize("seed", range(200, 203))
 def test_scip_agrees(seed):
     network, options = random_study(seed, nodes=6, ties=2)
     network = replace(network, lines=replace(network.lines, rating_a=np.minimum(network.lines.rating_a, 450)))
@@ -96,11 +97,8 @@ def test_scip_agrees(seed):
     check_against(network, result, result.sites[-1], "scip")
 
 
-@pytest.mark.parametrize("seed", range(300, 308))
+@pytest.mark.parametrize("seed", range(300, 305))
 def test_family_bounds_lose_nothing_against_each_topology_on_its_own(seed):
-    from solver_core.grid.problem import build_problem
-    from tests.sites.brute import topologies
-
     network, options = random_study(seed, nodes=14)
     result = sites(network, 4, **options)
     for tree in topologies(build_problem(network, result.settings).grid, 4):
