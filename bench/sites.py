@@ -54,7 +54,7 @@ def time_maps(network: Network) -> SitesResult:
         ("Power factor 0.9", network, 0.9, Settings()),
         ("The same on one core", network, 0.9, Settings(workers=1)),
         ("With two load cases and a 2% voltage change", both, 0.9, Settings(max_voltage_change=2)),
-        ("To a gap of 0.001%", network, 0.9, Settings(gap=1e-5)),
+        ("To a gap of 0.001%", network, 0.9, Settings(gap=1e-5, time_limit=30)),
         ("Power factor 1", network, 1.0, Settings()),
         ("Power factor 1, holding without the generator", network, 1.0, Settings(hold_without_generators=True)),
     ):
