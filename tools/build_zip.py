@@ -15,7 +15,7 @@ PLUGIN = "ropf_qgis"
 MAX_BYTES = 25_000_000
 REQUIRED_METADATA = ("name", "description", "about", "version", "qgisMinimumVersion", "author")
 BINARIES = {".so", ".dll", ".dylib", ".pyd", ".exe", ".whl"}
-LEFTOVERS = (".pyc", ".nbi", ".nbc", ".ts", "-wal", "-shm", "~")
+LEFTOVERS = (".pyc", ".nbi", ".nbc", ".ts", ".orig", "-wal", "-shm", "~")
 
 
 def contents() -> dict[str, Path]:

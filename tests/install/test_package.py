@@ -53,14 +53,16 @@ def install_and_solve(source, folder):
 
 def test_from_a_wheel(outside, tmp_path):
     # From a copy, because setuptools would add whatever an earlier build left in the checkout.
-    shutil.copytree(ROOT / "solver_core", tmp_path / "solver_core")
+    shutil.copytree(
+        ROOT / "solver_core", tmp_path / "solver_core", ignore=shutil.ignore_patterns("__pycache__", "*.orig")
+    )
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", ".", folder=tmp_path)
     install_and_solve(next(tmp_path.glob("ropf-*.whl")), outside)
     installed = next(outside.glob("env/lib/*/site-packages"))
-    sources = [path for path in (ROOT / "solver_core").rglob("*.*") if "__pycache__" not in path.parts]
-    assert not [path for path in sources if not (installed / path.relative_to(ROOT)).exists()]
+    sources = [path for path in (tmp_path / "solver_core").rglob("*.*") if "__pycache__" not in path.parts]
+    assert not [path for path in sources if not (installed / path.relative_to(tmp_path)).exists()]
 
 
 def test_from_a_local_git_url(outside):

@@ -115,7 +115,7 @@ def try_a_scenario(dock):
     yield from name_it(page.copy, "With a solar park")
     page.changes.tool_buttons["generator"].click()
     nodes = page.changes.editor.snapper("node")
-    node = "Dairy"
+    node = "Ridge 7"
     place = dock.context.map.to_map(nodes.places.crs).transform(nodes.marker(node).asPoint())
     pixel = canvas.getCoordinateTransform().transform(place).toQPointF().toPoint()
     form = yield from dialog_after(lambda: QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=pixel))

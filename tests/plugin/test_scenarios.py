@@ -226,6 +226,7 @@ def test_run_all_compare_go_stale_and_start_from_a_plan(planner, context, projec
     planner.press(planner.page.copy, "Locked")
     planner.type("lock", "tie")
     planner.press(planner.page.run_all)
+    assert not messages, messages
     assert planner.statuses() == {"First": "proven", "Locked": "proven"}
     free, locked = (entry.plan() for entry in planner.scenarios.entries.values())
     assert free.closed == ("tie",) and locked.closed == () and free.total_mw > locked.total_mw + 1
