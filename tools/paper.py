@@ -137,6 +137,7 @@ def _claims_more(relaxed: Answer, exact: Answer) -> bool:
 
 
 def forms_section(run: Run) -> Iterator[str]:
+    run.solve(three_bus(), 0)  # so that no row's time includes compiling
     rows = []
     for network, k in ((three_bus(), 0), (bw33(), 0), (bw33(), 2)):
         for engine, model in (("native", "distflow"), ("scip", "distflow"), ("scip", "acopfc"), ("scip", "acopfj")):
