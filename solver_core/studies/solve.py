@@ -64,7 +64,7 @@ def solve_problem(
 def _result(
     network: Network, settings: Settings, problem: Problem, k: int | None, outcome: Outcome, stopped: str | None
 ) -> SolveResult:
-    exact, plan, bound = settings.model in EXACT_MODELS, outcome.plan, outcome.bound
+    exact, plan, bound = settings.model in EXACT_MODELS, outcome.plan, float(outcome.bound)
     findings = [*network.findings, *_locked_parallel_lines(network, problem)]
     findings += [Finding("note", "engine", note) for note in outcome.notes]
     checked = audit(network, settings, problem, plan) if plan and _allowed(problem, plan, k) else None
@@ -72,7 +72,7 @@ def _result(
         reason = checked.violations[0] if checked else "its switching is not allowed"
         findings.append(Finding("warning", "plan_refused", f"The engine's plan failed its check: {reason}."))
         plan = checked = None
-    objective = checked.objective if checked else None
+    objective = None if checked is None or checked.objective is None else float(checked.objective)
     if exact and objective is not None:
         if bound < objective - BOUND_TOLERANCE * max(1.0, abs(objective)):
             message = "The engine's bound is below a plan that the load flow confirms, so it proves nothing."
@@ -95,7 +95,7 @@ def _result(
         total_mw=None,
         losses_mw=None,
         objective=objective,
-        bound=float(bound) if proves else None,
+        bound=bound if proves else None,
         gap=gap,
         opened=(),
         closed=(),

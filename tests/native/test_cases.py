@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tools.paper_cases import bw33, three_bus
 
 from solver_core import InputError, Settings, read_case, solve
 from solver_core.cli.main import main
 from solver_core.network.model import Generators, Lines, Network, Nodes
 from tests.support import matpower_case, random_network, shared
+from tools.paper_cases import bw33, three_bus
 
 LEAST_LOSSES = Settings(loss_weight=1, v_min=0.9, max_loading=250)
 
@@ -92,6 +92,22 @@ def test_a_time_limit_never_claims_a_proof():
     result = solve(bw33(), None, settings=Settings(time_limit=1e-9))
     assert result.status == "time_limit"
     assert result.bound >= 13.3121
+
+
+def test_generators_that_fit_with_room_to_spare_give_no_reactive_power():
+    network = three_bus()
+    result = solve(replace(network, generators=replace(network.generators, p_max_mw=3.0)), 0)
+    assert (result.total_mw, result.generators[0].q_mvar) == (3.0, 0.0)
+    assert [state.limit for state in result.binding] == ["p_max"]
+
+
+def test_net_generation_held_by_the_sources_line_is_its_rating_plus_the_load():
+    network = bw33()
+    units = Generators(id=list("abcdef"), node=[2, 7, 13, 20, 23, 29], s_max_mva=5.0, p_max_mw=5.0)
+    result = solve(replace(network, generators=units), None, settings=Settings(objective="net-generation"))
+    rating_mva = network.lines.rating_a[0] * 12.66e-3 * 3**0.5
+    assert (result.status, result.closed) == ("optimal", ())
+    assert result.objective == pytest.approx(rating_mva + network.nodes.p_mw.sum(), rel=1e-4)
 
 
 def test_locked_lines_stay_as_they_are():

@@ -12,6 +12,7 @@ import numpy as np
 from ...compiled import lean_kernel
 from .layout import HI, LO, NU, Net, P, Q
 from .linear import Linear
+from .losses import draft_losses
 from .simplex import Program, add_row, maximise
 from .tree import LOSS, Tree
 
@@ -127,7 +128,7 @@ def _separate(net: Net, tree: Tree, linear: Linear, program: Program, flows: np.
                     return _EMPTY
                 added += 1
     if net.loss_weight > 0:
-        least = _draft_loss_tangent(tree, linear, draft, values)
+        least = draft_losses(tree, linear, flows, point, draft)
         shortfall = least
         for variable in range(width):
             shortfall += draft[variable] * point[variable]
@@ -189,31 +190,6 @@ def _cut_rating(
         high += abs(factor) * offsets[case, slot, kind, 1] - factor * offsets[case, slot, kind, 0]
     _draft_flows(linear, program.draft, case, slot, on_p, on_q, on_nu)
     return add_row(program, -np.inf, high, case, slot, (on_p, on_q, on_nu))
-
-
-@lean_kernel
-def _draft_loss_tangent(tree: Tree, linear: Linear, draft: np.ndarray, values: np.ndarray) -> float:
-    """Makes `draft` such that draft · x + the value returned ≤ 0: the losses lie above their tangent at `values`."""
-    nodes, active, forms, offsets, drawn = tree.nodes, tree.active, linear.forms, linear.offsets, linear.drawn
-    least = 0.0
-    for variable in range(len(draft)):
-        draft[variable] = -1.0 if variable == LOSS else 0.0
-    for injection in tree.injections:
-        if injection.case == 0:
-            draft[injection.variable] += injection.loss
-    for slot in range(len(active)):
-        r, here = nodes[active[slot]].r, drawn[0, active[slot]]
-        nu = max(values[slot, NU] + offsets[0, slot, NU, 1], here.nu_lo)
-        u = math.copysign(max(abs(values[slot, P]) - offsets[0, slot, P, 1], 0.0), values[slot, P]) / nu
-        w = math.copysign(max(abs(values[slot, Q]) - offsets[0, slot, Q, 1], 0.0), values[slot, Q]) / nu
-        on_p, on_q, on_nu = 2 * r * u, 2 * r * w, here.loss_nu - r * (u * u + w * w)
-        least += here.loss - here.loss_rad
-        for kind, factor in enumerate((on_p, on_q, on_nu)):
-            least += factor * offsets[0, slot, kind, 0] - abs(factor) * offsets[0, slot, kind, 1]
-        for index in range(len(draft)):
-            draft[index] += on_p * forms[0, slot, P, index] + on_q * forms[0, slot, Q, index]
-            draft[index] += on_nu * forms[0, slot, NU, index]
-    return least
 
 
 @lean_kernel

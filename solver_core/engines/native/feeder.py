@@ -7,7 +7,7 @@ import numpy as np
 from ...compiled import inner_kernel
 from .contract import SPARE_COLUMNS, choose_cut, contract, new_relaxation, total_blame
 from .layout import HI, LO, UNLIMITED, ZERO, Net
-from .local import climb, limit_voltage_change
+from .local import calm, climb, limit_voltage_change
 from .tree import Tree, copy_into
 
 _ROUNDS = 12
@@ -59,6 +59,8 @@ def solve_feeder(
             half = flows.copy()
             half[case, index, kind, side] = middle
             waiting.append((ceiling, depth + 1, half, variables.copy()))
+    if value > -np.inf:
+        calm(net, tree, plain, limits, value, best)
     for entry in waiting:
         settled = max(settled, entry[0])
     return value, max(settled, value)

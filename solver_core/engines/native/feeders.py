@@ -47,8 +47,17 @@ class Feeders:
         lifted = max(weight, 0.0) * np.minimum((most - hosted)[arcs["bus"]], carried).reshape(-1, 2).sum(axis=1)
         self.lift = {tie: float(lifted[tie]) for tie in ties}  # what closing a tie can add to the ceilings
 
+        # Nor do the generators of some feeders give more than their loads, their sources and their losses can take.
+        at_source, drawn = net.is_source[arcs["bus"]], demand["p"] + np.abs(demand["p_nu"]) * demand["nu_hi"]
+        lost = np.repeat((np.abs(arcs["r"]) * arcs["l_max"]).reshape(-1, 2).max(axis=1), 2) / 2
+        lost += np.abs(arcs["closed_p"]) * highest + idle
+        by_bus = np.bincount(arcs["bus"], weight * carried * at_source + max(weight - net.loss_weight, 0) * lost, buses)
+        by_bus += weight * np.where(net.is_source, most, drawn)
+        self.balances = np.bincount(of_bus, by_bus, self.count) if weight > 0 else np.full(self.count, np.inf)
+
     def overall_ceiling(self, most_ties: int) -> float:
-        return float(self.ceilings.sum() + sum(sorted(self.lift.values(), reverse=True)[:most_ties]))
+        lifted = self.ceilings.sum() + sum(sorted(self.lift.values(), reverse=True)[:most_ties])
+        return float(min(lifted, self.balances.sum()))
 
     def grown(self, ties: Ties, mask: int) -> Iterator[tuple[Ties, int]]:
         """Each set with one more tie that touches these feeders."""

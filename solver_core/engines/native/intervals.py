@@ -132,7 +132,12 @@ def _inward(
             current[index, LO], current[index, HI] = l_lo, l_hi
             sent[index, P, LO], sent[index, P, HI] = sent_range(node.r, p_lo, p_hi, q_lo, q_hi, nu_lo, nu_hi, l_max)
             sent[index, Q, LO], sent[index, Q, HI] = sent_range(node.x, q_lo, q_hi, p_lo, p_hi, nu_lo, nu_hi, l_max)
+            most = math.sqrt(l_max * node.gain * box[parent, NU, HI]) + PAD  # the rating holds at this end too
             for kind in range(2):
+                sent[index, kind, LO], sent[index, kind, HI] = (
+                    max(sent[index, kind, LO], -most),
+                    min(sent[index, kind, HI], most),
+                )
                 total[parent, kind, LO] += sent[index, kind, LO]
                 total[parent, kind, HI] += sent[index, kind, HI]
             drop_lo, drop_hi = voltage_drop(node.r, node.x, p_lo, p_hi, q_lo, q_hi, l_lo, l_hi)

@@ -25,6 +25,7 @@ from .runner import Job, Runner
 _TARGET_SHARE = 0.98
 _MOVES_SHARE = 0.8
 _PRESENT_SHARE = 0.15
+_ROUGH_MARGIN, _CROWDED_UNITS = 0.2, 3
 _MOST_MOVES = 1_500_000  # about 500 MB
 
 
@@ -59,6 +60,7 @@ class Ladder:
         self._net, self._state, self._gap, self._cutoff, self._runner = net, state, gap, cutoff, runner
         self.feeders = Feeders(net, state)
         self.rung = -1  # the most ties that the moves listed so far can close
+        self.rung_done = 0.0  # the share of its largest moves that have been looked at
         self.best: Found | None = None
         self._present = [_Move((), ceiling) for ceiling in self.feeders.ceilings.tolist()]
         self._groups: dict[Shape, _Group] = {}
@@ -68,9 +70,10 @@ class Ladder:
         """Searches the next rung. False when it was stopped, or has too many moves to list."""
         if self.rung < 0:
             self.rung = 0
-            self._runner.run(self._present_jobs())
-            self._settle_present()
-            self._combine()
+            for rough in (True, False):
+                self._runner.run(self._present_jobs(rough))
+                self._settle_present()
+                self._combine()
         elif self.rung < MOST_TIES and self._list_moves():
             self._combine()
             for size in range(1, self.rung + 1):
@@ -85,10 +88,16 @@ class Ladder:
             return sum(move.ceiling for move in self._present)
         return self._present_ceiling + self._ceiling_packing().best(self.rung)[2]
 
-    def _present_jobs(self) -> Iterator[Job]:
+    def _present_jobs(self, rough: bool) -> Iterator[Job]:
+        """Crowded feeders are first solved roughly, so that there is a plan to show while their proof is under way."""
+        units = np.bincount(self.feeders.of_unit, minlength=self.feeders.count)
         for feeder, move in enumerate(self._present):
-            # On a single feeder, what lies below the cutoff could still be part of a plan above it.
-            yield partial(self._search, move, [feeder], Aim(-math.inf, 2 * _PRESENT_SHARE * self._gap, 0.0), None)
+            crowded = units[feeder] >= _CROWDED_UNITS
+            margin = _ROUGH_MARGIN if rough and crowded else 2 * _PRESENT_SHARE * self._gap
+            # The study's cutoff does not apply: what lies below it on one feeder can be part of a plan above it.
+            cutoff = move.value + 0.5 * margin * abs(move.value) if move.value > -math.inf else -math.inf
+            if (rough or crowded) and move.ceiling > cutoff:
+                yield partial(self._search, move, [feeder], Aim(cutoff, margin, 0.0), None)
 
     def _settle_present(self) -> None:
         """A feeder without a plan counts as zero, and has to be touched by a move."""
@@ -111,20 +120,19 @@ class Ladder:
             listed.update(self.feeders.grown(ties, mask))
             if len(listed) > _MOST_MOVES or (index % 256 == 0 and self._runner.stopped()):
                 return False
-        tops: dict[int, float] = {}
+        tops: dict[int, tuple[float, float]] = {}
         groups: dict[Shape, _Group] = {}
         for index, (ties, mask) in enumerate(listed.items()):
             if mask not in tops:
                 feeders = members(mask)
                 groups[mask, len(ties)] = _Group(feeders, self._values[feeders].sum(), self._ceilings[feeders].sum())
-                tops[mask] = float(self.feeders.ceilings[feeders].sum())
-            groups[mask, len(ties)].moves.append(
-                _Move(ties, tops[mask] + sum(map(self.feeders.lift.__getitem__, ties)))
-            )
+                tops[mask] = float(self.feeders.ceilings[feeders].sum()), float(self.feeders.balances[feeders].sum())
+            lifted = tops[mask][0] + sum(map(self.feeders.lift.__getitem__, ties))
+            groups[mask, len(ties)].moves.append(_Move(ties, min(lifted, tops[mask][1])))
             if index % 4096 == 0 and self._runner.stopped():
                 return False
         self._groups.update(groups)
-        self.rung += 1
+        self.rung, self.rung_done = self.rung + 1, 0.0
         return True
 
     def _ceiling_packing(self, below_size: float = math.inf) -> Packing:
@@ -152,7 +160,8 @@ class Ladder:
         promise = self._promise()
         pending.sort(key=lambda entry: (-sum(map(promise.__getitem__, entry[0].ties)), entry[0].ties))
         margin = _MOVES_SHARE * self._gap * size / self.rung
-        for move, shape, beside in pending:
+        for index, (move, shape, beside) in enumerate(pending):
+            self.rung_done = index / len(pending) if size == self.rung else 0.0
             group = self._groups[shape]
             rest = self._present_value - group.value
             cutoff = self._target() - beside

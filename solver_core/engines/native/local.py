@@ -150,3 +150,17 @@ def climb(
         if step >= 5:  # still moving, so perhaps zigzagging around a curved limit
             reach = 0.6 * moved + 1e-9
     return record
+
+
+@inner_kernel
+def calm(net: Net, tree: Tree, work: Relaxation, limits: np.ndarray, value: float, best: np.ndarray) -> None:
+    """Takes away the reactive power that earns nothing, which a linear program leaves against some limit."""
+    point, first = best.copy(), 1 + len(tree.units)
+    for chosen in range(first - 1, len(best)):  # all at once, and then one by one
+        for variable in range(first, len(best)):
+            idle = min(max(0.0, limits[variable, LO]), limits[variable, HI])
+            point[variable] = idle if chosen < first or chosen == variable else best[variable]
+        if _assess(net, tree, work.linear.tangents, point) >= value:
+            copy_into(best, point)
+            if chosen < first:
+                return

@@ -114,7 +114,7 @@ class Search:
         ceiling = self._ceiling(most)
         self._control.report(
             f"Searching plans with {2 * rung} switch changes",
-            fraction=rung / (most + 1),
+            fraction=(rung + self._ladder.rung_done) / (most + 1),
             k=budget,
             objective=best.value if best else None,
             bound=max(ceiling, best.value) if best else ceiling if math.isfinite(ceiling) else None,

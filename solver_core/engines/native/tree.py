@@ -26,7 +26,7 @@ class Tree(NamedTuple):
     active: np.ndarray  # the node of each slot
     flows: np.ndarray  # the box: [case, node, P | Q | NU, LO | HI]
     variables: np.ndarray  # [variable, LO | HI]
-    scratch: np.ndarray  # for `propagate`
+    scratch: np.ndarray  # three rows for each node and one for each variable
 
 
 @lean_kernel
