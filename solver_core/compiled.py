@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import os
 import re
@@ -40,7 +41,15 @@ def _compile(function: FunctionT, **options: object) -> FunctionT:
     # numba checks only a function's own file for changes, and would keep stale copies of what it calls. So each cache
     # folder is named after every kernel source that can be reached from the function's.
     previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_folder(function.__code__.co_filename, function.__module__))
+    source = Path(function.__code__.co_filename)
+    folder = _cache_folder(str(source), function.__module__)
+    numba.config.CACHE_DIR = str(folder)
+    # numba also goes by the source's path and date. A copy in the cache keeps both from one install to the next.
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        with contextlib.suppress(FileExistsError), (folder / source.name).open("xb") as copy:
+            copy.write(source.read_bytes())
+        function.__code__ = function.__code__.replace(co_filename=str(folder / source.name))
     try:
         return cast(FunctionT, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
     finally:
