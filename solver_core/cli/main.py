@@ -46,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(arguments.run(arguments))
     except RopfError as error:
-        shown = [f"  {finding}" for finding in error.findings[:MOST_FINDINGS_SHOWN]]
+        shown = [f"  {finding.severity}: {finding}" for finding in error.findings[:MOST_FINDINGS_SHOWN]]
         if len(error.findings) > len(shown):
             shown.append(f"  ... and {len(error.findings) - len(shown)} more; `ropf check --json FILE` lists them all.")
         print("\n".join([f"ropf: {error.message}", *shown]), file=sys.stderr)
