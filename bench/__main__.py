@@ -1,0 +1,24 @@
+"""`make bench`: runs the benchmarks named, or all of them, and prints Markdown tables. Run it on an idle machine."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import platform
+import sys
+
+BENCHMARKS = ("solve", "peers", "scale", "losses", "sites", "batch_flow", "reading")
+
+
+def main() -> None:
+    names = sys.argv[1].split(",") if len(sys.argv) > 1 else BENCHMARKS
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"No benchmark is called {', '.join(unknown)}. There are: {', '.join(BENCHMARKS)}.")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for name in names:
+        print(f"\n## {name}\n", flush=True)
+        importlib.import_module(f"bench.{name}").main()
+
+
+if __name__ == "__main__":
+    main()

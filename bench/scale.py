@@ -1,0 +1,64 @@
+"""How the native engine grows with the network, what `-k any` gives in a short time, and the cost of starting."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from solver_core.compiled import COMPILING
+from solver_core.formats.cases import read_case
+from solver_core.network.model import Generators, Network
+from solver_core.results import SolveResult
+from solver_core.settings import Settings
+from solver_core.studies.solve import solve
+
+from .measure import CASES, alone, has_cases, header, row
+from .solve import PAPER_SECONDS
+
+ANY_SECONDS = 10.0
+
+
+def with_generators(case: str) -> Network:
+    """A case without generators gets twenty of 150 MVA, at nodes drawn at random."""
+    network = read_case(CASES / case)
+    if len(network.generators):
+        return network
+    nodes = np.random.default_rng(0).choice(np.flatnonzero(~network.nodes.is_source), 20, replace=False)
+    size = np.full(len(nodes), 150.0)
+    return replace(network, generators=Generators(network.nodes.id[nodes], nodes, size, size))
+
+
+def run(case: str, k: int | None) -> SolveResult:
+    return solve(with_generators(case), k, settings=Settings(time_limit=ANY_SECONDS if k is None else None))
+
+
+def start_up() -> None:
+    header("`ropf solve three_bus`", "Seconds in all", "Says that it compiles")
+    with tempfile.TemporaryDirectory() as cache:
+        command = [os.path.join(os.path.dirname(sys.executable), "ropf"), "solve", str(CASES / "three_bus")]
+        for name in ("first run", "later runs"):
+            started = time.perf_counter()
+            done = subprocess.run(command, env={**os.environ, "ROPF_CACHE_DIR": cache}, capture_output=True, check=True)
+            row(name, time.perf_counter() - started, "yes" if COMPILING.encode() in done.stderr else "no")
+
+
+def main() -> None:
+    if not has_cases():
+        return
+    header("Case", "K", "Status", "MW", "Seconds", "Peak MB")
+    for case in ("reds874", "reds10477"):
+        for k in (0, 2, 4):
+            result, peak = alone(run, case, k)
+            row(case, k, result.status, f"{result.total_mw:.3f}", result.solve_seconds, round(peak))
+    header(f"`-k any`, {ANY_SECONDS:.0f} s", "Status", "MW", "Changes", "Gap", "Seconds", "Peak MB")
+    for case in (*PAPER_SECONDS, "reds10477"):
+        result, peak = alone(run, case, None)
+        found = f"{result.total_mw:.4f}", 2 * len(result.opened), f"{result.gap:.2%}"
+        row(case, result.status, *found, result.solve_seconds, round(peak))
+    start_up()
