@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from ..model_results import MODEL_TITLES, Answer
 from .style import BLUE, GREY, INK, VERMILION, literal, new_figure, say_empty, style_axes
 
-LONGEST_ID = 8
+LONGEST_ID = 10
 
 
 def voltage_chart(answers: Sequence[Answer]) -> Figure:
@@ -47,7 +47,8 @@ def _panel(axes: Any, answer: Answer) -> None:
         axes.plot([node.v_pu for node in result.nodes], ".", color=colour, markersize=size, label="Load flow")
 
     def node_id(place: float, _: object) -> str:
-        return literal(nodes[int(place)].id[-LONGEST_ID:]) if 0 <= place < len(nodes) else ""
+        name = nodes[int(place)].id if 0 <= place < len(nodes) else ""
+        return literal(name if len(name) <= LONGEST_ID else f"…{name[1 - LONGEST_ID :]}")
 
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.xaxis.set_major_formatter(FuncFormatter(node_id))

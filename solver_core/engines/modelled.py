@@ -7,6 +7,8 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from ..compiled import warm_up
 from ..control import GAP_FLOOR_MW, Control, relative_gap
 from ..errors import EngineError
@@ -75,7 +77,8 @@ def _exact_engine(
     found = [witness] if witness and name == "distflow" else []
     outcomes = []
     for k in budgets:
-        bound, believed, refuted = math.inf, (None, None), False
+        bound, refuted = math.inf, False
+        believed: tuple[float | None, np.ndarray | None] = None, None
         for careful in (False, True):
             model, job = _run(solver, name, problem, k, control, careful=careful)
             if model is None or job is None:
@@ -93,7 +96,7 @@ def _exact_engine(
                 break
         best = _simplest_best(problem, found, bound)
         notes = (REFUTED,) if refuted else ()
-        outcomes.append(Outcome(best and best.plan, bound, control.seconds, *believed, notes))
+        outcomes.append(Outcome(best.plan if best else None, bound, control.seconds, *believed, notes))
     return outcomes
 
 
