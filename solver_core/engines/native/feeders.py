@@ -40,10 +40,10 @@ class Feeders:
         carried = np.sqrt(arcs["l_max"] * highest) + np.abs(arcs["closed_p"]) * highest
         idle = np.abs(arcs["open_p"]) * highest
         room = demand["p"] + np.abs(demand["p_nu"]) * demand["nu_hi"] + np.where(net.is_source, np.inf, 0.0)
-        room += np.bincount(arcs["bus"], carried * np.repeat(closed, 2) + idle, buses)
-        most, least = (np.bincount(unit_bus, net.units[name], buses) for name in ("p_max", "p_min"))
+        room += _sums(arcs["bus"], carried * np.repeat(closed, 2) + idle, buses)
+        most, least = (_sums(unit_bus, net.units[name], buses) for name in ("p_max", "p_min"))
         weight, hosted = net.generation_weight, np.clip(room, 0, most)
-        self.ceilings = np.bincount(of_bus, weight * (hosted if weight > 0 else least), self.count)
+        self.ceilings = _sums(of_bus, weight * (hosted if weight > 0 else least), self.count)
         lifted = max(weight, 0.0) * np.minimum((most - hosted)[arcs["bus"]], carried).reshape(-1, 2).sum(axis=1)
         self.lift = {tie: float(lifted[tie]) for tie in ties}  # what closing a tie can add to the ceilings
 
@@ -51,9 +51,9 @@ class Feeders:
         at_source, drawn = net.is_source[arcs["bus"]], demand["p"] + np.abs(demand["p_nu"]) * demand["nu_hi"]
         lost = np.repeat((np.abs(arcs["r"]) * arcs["l_max"]).reshape(-1, 2).max(axis=1), 2) / 2
         lost += np.abs(arcs["closed_p"]) * highest + idle
-        by_bus = np.bincount(arcs["bus"], weight * carried * at_source + max(weight - net.loss_weight, 0) * lost, buses)
+        by_bus = _sums(arcs["bus"], weight * carried * at_source + max(weight - net.loss_weight, 0) * lost, buses)
         by_bus += weight * np.where(net.is_source, most, drawn)
-        self.balances = np.bincount(of_bus, by_bus, self.count) if weight > 0 else np.full(self.count, np.inf)
+        self.balances = _sums(of_bus, by_bus, self.count) if weight > 0 else np.full(self.count, np.inf)
 
     def overall_ceiling(self, most_ties: int) -> float:
         lifted = self.ceilings.sum() + sum(sorted(self.lift.values(), reverse=True)[:most_ties])
@@ -65,6 +65,10 @@ class Feeders:
         for tie in touching:
             if tie not in ties:
                 yield tuple(sorted((*ties, tie))), mask | self.joined[tie]
+
+
+def _sums(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    return np.bincount(groups, values, count).astype(float)  # of no values, it gives integers
 
 
 def members(mask: int) -> list[int]:
