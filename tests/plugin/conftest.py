@@ -11,10 +11,19 @@ from ropf_qgis.dock.context import Context
 
 
 @pytest.fixture
-def project(qgis_app):
-    QgsProject.instance().clear()
-    yield QgsProject.instance()
-    QgsProject.instance().clear()
+def project(qgis_app, qgis_canvas):
+    """An empty project. The canvas follows its CRS, as in QGIS, and so keeps none from an earlier test."""
+    project = QgsProject.instance()
+
+    def follow():
+        qgis_canvas.setDestinationCrs(project.crs())
+
+    project.clear()
+    follow()
+    project.crsChanged.connect(follow)
+    yield project
+    project.crsChanged.disconnect(follow)
+    project.clear()
 
 
 @pytest.fixture
