@@ -10,6 +10,12 @@ import ropf_qgis
 from ropf_qgis.dock.context import Context
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _keep_the_projects_wrapper(qgis_app):
+    """When the wrapper is collected as garbage, PyQt drops the project's connections, pytest-qgis's own included."""
+    qgis_app.project_wrapper = QgsProject.instance()
+
+
 @pytest.fixture
 def project(qgis_app, qgis_canvas):
     """An empty project. The canvas follows its CRS, as in QGIS, and so keeps none from an earlier test."""

@@ -22,7 +22,7 @@ _BLAME_SHARE = 0.05
 _PROGRESS = 0.7
 _PASSES = argument(3)  # of adding rows, for each flow that is tightened
 # The most lines whose η is a variable. More make the ceiling tighter and each pivot slower.
-SPARE_COLUMNS = argument(56)
+SPARE_COLUMNS = argument(80)
 
 
 class Relaxation(NamedTuple):

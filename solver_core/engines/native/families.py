@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled import inner_kernel, lean_kernel
-from .contract import SPARE_COLUMNS, Relaxation, choose_cut, contract, new_relaxation, total_blame
+from .contract import SPARE_COLUMNS, Relaxation, contract, new_relaxation
 from .layout import ABSENT, CLOSED, HI, LO, OPEN, ZERO, Net, P, Q
 from .loops import Loops
 from .ranges import OPTION, attach, fits, list_options
@@ -15,8 +15,6 @@ from .tree import Tree, grow, walk
 
 NO_SPLIT, NOTHING_FITS = -1, -2
 _ROUNDS = 4
-# A flow is halved, and not a range, when the flows' blame passes these shares of the range's weight and of the excess.
-_BLAME_AGAINST_RANGE, _BLAME_AGAINST_EXCESS = 0.3, 0.5
 # Its ceiling, its ranges along the loops' path, and a box by place in the core (empty at first).
 Family = tuple[float, np.ndarray, np.ndarray]
 
@@ -62,16 +60,8 @@ def divide(
     ceiling = min(ceiling, contract(net, tree, work, cutoff, _ROUNDS * finite, precision))
     if ceiling <= cutoff:
         return ceiling
-    split, upper_first, weight = _narrow(tree, work, tables, ranges, wanted)
-    blame = total_blame(work)
-    if split >= 0 and finite and blame > max(_BLAME_AGAINST_RANGE * weight, _BLAME_AGAINST_EXCESS * (ceiling - cutoff)):
-        # The width of the flows is what keeps this family alive, and narrowing them once serves all its members.
-        case, index, kind, middle, upper_first = choose_cut(tree, work)
-        for side in (HI, LO) if upper_first else (LO, HI):
-            box = _keep_box(loops, tree)
-            box[case, loops.place[tree.nodes[index].bus], kind, side] = middle
-            waiting.append((ceiling, ranges.copy(), box))
-    elif split == NO_SPLIT:
+    split, upper_first = _narrow(tree, work, tables, ranges, wanted)
+    if split == NO_SPLIT:
         waiting.append((ceiling, ranges, _keep_box(loops, tree)))
     elif split != NOTHING_FITS:
         line, box = (ranges[split, LO] + ranges[split, HI]) // 2, _keep_box(loops, tree)
@@ -170,10 +160,10 @@ def _keep_box(loops: Loops, tree: Tree) -> np.ndarray:
 
 
 @inner_kernel
-def _narrow(tree: Tree, work: Relaxation, tables: Tables, ranges: np.ndarray, wanted: int) -> tuple[int, bool, float]:
+def _narrow(tree: Tree, work: Relaxation, tables: Tables, ranges: np.ndarray, wanted: int) -> tuple[int, bool]:
     """Drops the outer options that the box rules out.
 
-    Returns which of the `wanted` loops to split, whether its upper half looks best, and how much its load weighs.
+    Returns which of the `wanted` loops to split, and whether its upper half looks best.
     """
     number, split, heaviest, upper_first, cases = 0, -1, -1.0, False, len(tree.flows)
     for loop in range(len(ranges)):
@@ -184,7 +174,7 @@ def _narrow(tree: Tree, work: Relaxation, tables: Tables, ranges: np.ndarray, wa
         while first <= last and not fits(tree, number, options, first):
             first += 1
         if first > last:
-            return NOTHING_FITS, False, 0.0
+            return NOTHING_FITS, False
         while not fits(tree, number, options, last):
             last -= 1
         ranges[loop, LO], ranges[loop, HI] = low + first, low + last
@@ -197,4 +187,4 @@ def _narrow(tree: Tree, work: Relaxation, tables: Tables, ranges: np.ndarray, wa
             split, heaviest = loop, weight * (most - least)
             upper_first = work.best[tree.injections[2 * number * cases].variable] > 0.5 * (least + most)
         number += 1
-    return split, upper_first, heaviest
+    return split, upper_first
