@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import resource
+import re
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -26,7 +26,10 @@ def alone(job: Callable[..., ResultT], *arguments: Any) -> tuple[ResultT, float]
 
 
 def _with_peak(job: Callable[..., ResultT], *arguments: Any) -> tuple[ResultT, float]:
-    return job(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    result = job(*arguments)
+    # getrusage would count the parent's peak too.
+    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return result, int(kilobytes) / 1024
 
 
 def header(*columns: str) -> None:

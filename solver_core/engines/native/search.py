@@ -46,6 +46,9 @@ class Search:
                 self._ceilings[self._ladder.rung] = min(self._ladder.ceiling(), self._ceiling(self._ladder.rung))
                 self._runner.report()
             notes = () if climbing or self._runner.stopped() or self._proven(most) else (_TOO_MANY,)
+            chosen = self._choose(most)
+            if chosen and (chosen.state != self._state).any() and not self._runner.stopped():
+                self._judge(chosen.state)  # a move's set points are only sought to within most of the gap
             found, ceiling = self._choose(most), self._ceiling(most)
             outcomes.append(Outcome(self._plan(found), ceiling, self._control.seconds, notes=notes))
             if found and ceiling > self._problem.cutoff:
@@ -92,19 +95,20 @@ class Search:
                 return
             self._keep(best := step.best)
 
-    def _open_mesh(self, most: int) -> None:
-        def judge(closed: np.ndarray) -> float:
-            alone = Ladder(self._net, closed.astype(np.int8), self._gap, -math.inf, self._runner)
-            alone.climb()
-            self._keep(alone.best)
-            return alone.ceiling()
+    def _judge(self, closed: np.ndarray) -> float:
+        """Solves one switching alone, keeps its plan if it is good, and gives its ceiling."""
+        alone = Ladder(self._net, closed.astype(np.int8), self._gap, -math.inf, self._runner)
+        alone.climb()
+        self._keep(alone.best)
+        return alone.ceiling()
 
+    def _open_mesh(self, most: int) -> None:
         def stopped() -> bool:
             self._ceilings[most] = search.ceiling
             return self._runner.stopped()
 
-        search = LeastLosses(self._problem, self._plans, judge, stopped)
-        judge(self._problem.grid.closed)
+        search = LeastLosses(self._problem, self._plans, self._judge, stopped)
+        self._judge(self._problem.grid.closed)
         search.run(most)
         self._ceilings[most] = search.ceiling
 
