@@ -36,7 +36,7 @@ class Scenarios(QObject):
     def __init__(self, context: Context, parent: QObject) -> None:
         super().__init__(parent)
         self.context, self.project = context, context.project
-        self.layers = ScenarioLayers(self.project)
+        self.layers = ScenarioLayers(self.project, context.map.canvas)
         self.file: ScenarioFile | None = None
         self.entries: dict[str, Entry] = {}
         self.base: Network | None = None  # the network without a scenario, while it is known to be current

@@ -18,6 +18,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
+from qgis.gui import QgsMapCanvas
 
 from solver_core.errors import RopfError
 
@@ -29,8 +30,8 @@ TABLE_PROPERTY, GROUP_PROPERTY = "ropf/scenario_table", "ropf/scenario_group"
 
 
 class ScenarioLayers:
-    def __init__(self, project: QgsProject) -> None:
-        self._project = project
+    def __init__(self, project: QgsProject, canvas: QgsMapCanvas) -> None:
+        self._project, self._canvas = project, canvas
 
     def by_table(self) -> dict[str, QgsVectorLayer]:
         """Looked up each time, because the user may remove any of them."""
@@ -56,7 +57,7 @@ class ScenarioLayers:
                 layer = _new_layer(f"{path}|layername={table.key}", table)
                 self._project.addMapLayer(layer, False)
                 group.addLayer(layer).setExpanded(False)
-            _open_for_update(layer)
+            self._open_for_update(layer)
             if layer.subsetString() != wanted:
                 _commit(layer, stop=True)
                 layer.setSubsetString(wanted)
@@ -70,7 +71,7 @@ class ScenarioLayers:
                 _commit(layer, stop=True)
                 subset, crs = layer.subsetString(), layer.crs()
                 layer.setDataSource(f"{path}|layername={table}", layer.name(), "ogr", QgsDataProvider.ProviderOptions())
-                _open_for_update(layer)
+                self._open_for_update(layer)
                 layer.setSubsetString(subset)
                 layer.setCrs(crs)
 
@@ -115,6 +116,13 @@ class ScenarioLayers:
         spatial = [layer for layer in self.by_table().values() if layer.isSpatial()]
         return spatial[0].crs() if spatial else QgsCoordinateReferenceSystem()
 
+    def _open_for_update(self, layer: QgsVectorLayer) -> None:
+        """QGIS reads a GeoPackage through a connection without locks, which fails once any of its layers is edited."""
+        provider = layer.dataProvider()
+        if layer.isValid() and not provider.property("ropf_updating"):
+            self._canvas.waitWhileRendering()  # the map may be reading through one, and would lose the layer
+            provider.setProperty("ropf_updating", provider.enterUpdateMode())
+
 
 def rows_of(layer: QgsVectorLayer) -> list[Row]:
     return [row_of(feature) for feature in layer.getFeatures()]
@@ -129,13 +137,6 @@ def _commit(layer: QgsVectorLayer, *, stop: bool) -> None:
     if layer.isEditable() and (stop or layer.isModified()) and not layer.commitChanges(stop):
         message = tr("The layer '{}' could not be saved. Your edits are still there: {}")
         raise RopfError(message.format(layer.name(), " ".join(map(str.strip, layer.commitErrors()))))
-
-
-def _open_for_update(layer: QgsVectorLayer) -> None:
-    """QGIS reads a GeoPackage through a connection without locks, which fails once another of its layers is edited."""
-    provider = layer.dataProvider()
-    if layer.isValid() and not provider.property("ropf_updating"):
-        provider.setProperty("ropf_updating", provider.enterUpdateMode())
 
 
 def _new_layer(source: str, table: Table) -> QgsVectorLayer:

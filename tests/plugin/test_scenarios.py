@@ -11,7 +11,14 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 
 import pytest
-from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPointXY, QgsRectangle, QgsVectorLayerUtils
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsGeometry,
+    QgsPointXY,
+    QgsRectangle,
+    QgsVectorDataProvider,
+    QgsVectorLayerUtils,
+)
 from qgis.gui import QgsMapMouseEvent
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, Qt
 from qgis.PyQt.QtTest import QTest
@@ -279,6 +286,27 @@ def test_scenarios_follow_save_as_and_a_moved_folder(planner, context, project, 
     planner.choose("First")
     assert len(planner.network().generators) == 1
     assert not messages
+
+
+def test_the_file_is_not_opened_for_editing_while_the_map_reads_it(planner, context, project, tmp_path, monkeypatch):
+    planner.type("generator", "b")
+    project.write()
+    planner.settle()
+    project.clear()
+    context.project_changed.disconnect(planner.scenarios.reopen)
+    project.read(str(tmp_path / "study.qgz"))
+    canvas, drawing = context.map.canvas, []
+    canvas.waitWhileRendering()
+    canvas.setLayers([planner.layer("generators")])
+    canvas.refresh()
+    while not canvas.isDrawing():
+        QCoreApplication.processEvents()
+    enter = QgsVectorDataProvider.enterUpdateMode
+    monkeypatch.setattr(
+        QgsVectorDataProvider, "enterUpdateMode", lambda self: drawing.append(canvas.isDrawing()) or enter(self), False
+    )
+    planner.scenarios.reopen()
+    assert drawing and not any(drawing)
 
 
 def test_a_newer_format_is_refused_and_left_alone(planner, project, tmp_path, messages):
