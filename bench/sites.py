@@ -24,6 +24,7 @@ from .measure import CASES, alone, has_cases, header, row
 
 ROOT = Path(__file__).resolve().parents[1]
 PEER_PYTHON = ROOT / ".venv-peers" / "bin" / "python"
+UTILITY = CASES.parent / "gis" / "mux_mv.gpkg"
 SCIP_SECONDS, SCIP_SITES, REPEATS = 60.0, 2, 3
 
 
@@ -122,11 +123,25 @@ def measure_scaling() -> None:
             row(name, count, seconds, 1000 * seconds / count, round(peak), settled)
 
 
+def map_utility(k: int) -> tuple[float, str]:
+    result = sites(read_case(UTILITY, profile="bdgd"), list(range(0, k + 1, 2)))
+    return result.solve_seconds, proven(result)
+
+
+def measure_utility() -> None:
+    if UTILITY.exists():
+        header("Mux Energia, up to K", "Seconds", "Peak MB", "Proven")
+        for k in (0, 2, 4):
+            (seconds, settled), peak = alone(map_utility, k)
+            row(k, seconds, round(peak), settled)
+
+
 def main() -> None:
     network = sweden()
     ours = time_maps(network)
     print()
     measure_scaling()
+    measure_utility()
     print()
     compare_with_bisection(network)
     print()

@@ -24,6 +24,9 @@ from scipy.sparse.csgraph import connected_components
 from .model import Grid
 from .problem import Plan, Problem
 
+EMPTY_BUSES_WORTH_MERGING = 100  # with fewer, merging takes longer than it saves
+STRAIGHT_RADIANS = 0.02  # impedances this close in angle are of one conductor, with rounding
+
 
 @dataclass(frozen=True, eq=False)
 class Merged:
@@ -42,8 +45,15 @@ class Merged:
         return replace(plan, closed=closed)
 
 
-def merge_segments(problem: Problem, keep: Iterable[int] = ()) -> Merged:
-    """Merge a problem whose present state is radial. The buses in `keep` stay, with their limits."""
+def has_much_to_merge(problem: Problem) -> bool:
+    return bool(np.all([case.load == 0 for case in problem.cases], axis=0).sum() >= EMPTY_BUSES_WORTH_MERGING)
+
+
+def merge_segments(problem: Problem, keep: Iterable[int] = (), *, keep_bends: bool = False) -> Merged:
+    """Merge a problem whose present state is radial. The buses in `keep` stay, with their limits.
+
+    A bend is a bus where the conductor's X/R changes. Only there can a chain's voltage be higher than at both its ends.
+    """
     grid = problem.grid
     plain = (grid.ratio == 1) & ~grid.closed_shunt.any(axis=1) & ~grid.open_shunt.any(axis=1)
     plain[grid.meter_branch[grid.meter_v != 0]] = False
@@ -60,7 +70,7 @@ def merge_segments(problem: Problem, keep: Iterable[int] = ()) -> Merged:
     in_use[problem.units.bus] = True
     in_use[np.fromiter(keep, np.int64)] = True
     graph = _Graph(problem, group, group_count, plain, ~joins)
-    graph.shrink(np.bincount(group[in_use], minlength=group_count) == 0)
+    graph.shrink(np.bincount(group[in_use], minlength=group_count) == 0, keep_bends)
 
     stays, branch_stays = np.array(graph.bus_stays), np.array(graph.branch_stays, bool)
     group_bus = np.where(stays, np.cumsum(stays) - 1, -1)
@@ -150,7 +160,7 @@ class _Graph:
             for bus in self.ends[branch]:
                 self.branches_at[bus].add(branch)
 
-    def shrink(self, is_empty: np.ndarray) -> None:
+    def shrink(self, is_empty: np.ndarray, keep_bends: bool) -> None:
         waiting = np.flatnonzero(is_empty).tolist()
         while waiting:
             bus = waiting.pop()
@@ -159,8 +169,12 @@ class _Graph:
                 continue
             if len(branches) == 1:
                 waiting += self._drop_dead_end(bus, *branches)
-            elif branches:
+            elif branches and not (keep_bends and self._is_bend(*branches)):
                 waiting += self._join_in_series(bus, *sorted(branches))
+
+    def _is_bend(self, first: int, second: int) -> bool:
+        turn = self.z[first] * self.z[second].conjugate()
+        return abs(turn.imag) > STRAIGHT_RADIANS * turn.real
 
     def _far_end(self, branch: int, bus: int) -> int:
         return sum(self.ends[branch]) - bus

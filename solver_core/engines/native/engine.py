@@ -9,7 +9,7 @@ import numpy as np
 
 from ...compiled import warm_up
 from ...control import Control
-from ...grid.merge import merge_segments
+from ...grid.merge import has_much_to_merge, merge_segments
 from ...grid.problem import Plan, Problem, build_problem
 from ...network.model import Generators, Lines, Network, Nodes
 from ...powerflow.audit import VOLTAGE_MARGINS_PU
@@ -20,9 +20,6 @@ from .least_losses import LeastLosses
 from .runner import Runner
 from .search import Search
 
-# Merging takes longer than it saves unless this many buses are empty.
-_EMPTY_BUSES_WORTH_MERGING = 100
-
 
 def make_engine(settings: Settings) -> Engine:
     return solve_natively
@@ -32,7 +29,7 @@ def solve_natively(problem: Problem, budgets: Sequence[int | None], control: Con
     warm_up(_exercise, control)
     if control.cancel.is_set():
         return [Outcome(None, np.inf, control.seconds) for _ in budgets]
-    if np.all([case.load == 0 for case in problem.cases], axis=0).sum() < _EMPTY_BUSES_WORTH_MERGING:
+    if not has_much_to_merge(problem):
         return _search(problem, budgets, control)
     # Merging drops the voltage limits of empty buses. That keeps the bound valid, but a plan may break one of them.
     keep: set[int] = set()

@@ -10,8 +10,12 @@ import numpy as np
 
 from ...control import GAP_FLOOR_MW, relative_gap
 from ...powerflow.sweep import Tree
+from .merged import View
 from .search import Searcher, members
 from .tables import BATCH, LIMIT_NAMES, Best, new_best
+
+# Searches for these sites. The array gives the searcher's branch for each of the whole network's.
+Step = Callable[[Searcher, Best, int, np.ndarray], None]
 
 
 @dataclass(frozen=True)
@@ -62,35 +66,39 @@ def group_sites(tree: Tree, buses: np.ndarray) -> list[np.ndarray]:
 class Batch:
     """One thread at a time works on a batch, while any other may read its answers."""
 
-    def __init__(self, buses: np.ndarray, ceilings: np.ndarray, gap: float, stop: np.ndarray) -> None:
-        self.buses, self._ceilings, self._gap, self._stop = buses, ceilings[buses], gap, stop
+    def __init__(
+        self, buses: np.ndarray, view: View | None, ceilings: np.ndarray, gap: float, stop: np.ndarray
+    ) -> None:
+        self.buses, self._view, self._ceilings, self._gap, self._stop = buses, view, ceilings[buses], gap, stop
         self._plans: list[list[SitePlan]] = [[] for _ in buses]
         self._bounds: list[np.ndarray] = []  # by number of exchanges, for those that are finished
         self._unproven = np.zeros(len(buses))
+        self._unmerged = 0  # the sites that a limit which the view lacks has stopped
 
-    def extend_plans(self, searcher: Searcher, exchanges: int) -> None:
+    def extend_plans(self, whole: Searcher, exchanges: int) -> None:
         """Try one more exchange on each best plan that spends all of the budget before."""
-        best, sites = self._best(searcher, exchanges)
-        sharing: dict[tuple[int, ...], int] = defaultdict(int)
-        for site in members(sites):
-            plan = self._highest(site, exchanges)
-            if plan and len(plan.changed) == 2 * exchanges - 2:
-                sharing[plan.changed] |= 1 << site
-        for changed, group in sharing.items():
-            if not self._stop[0]:
-                with searcher.switched(changed):
-                    searcher.search(best, group, 1)
-        self._keep(best, exchanges)
 
-    def prove(self, searcher: Searcher, exchanges: int, advance: Callable[[float], None]) -> None:
+        def extend(searcher: Searcher, best: Best, sites: int, branch: np.ndarray) -> None:
+            sharing: dict[tuple[int, ...], int] = defaultdict(int)
+            for site in members(sites):
+                plan = self._highest(site, exchanges)
+                if plan and len(plan.changed) == 2 * exchanges - 2:
+                    sharing[plan.changed] |= 1 << site
+            for changed, group in sharing.items():
+                if not self._stop[0]:
+                    with searcher.switched(branch[list(changed)].tolist()):
+                        searcher.search(best, group, 1)
+
+        self._improve(whole, exchanges, extend)
+
+    def prove(self, whole: Searcher, exchanges: int, advance: Callable[[float], None]) -> None:
         """Cover every topology with this many exchanges, once all with fewer are."""
-        best, sites = self._best(searcher, exchanges)
-        if sites:
-            searcher.search(best, sites, exchanges, advance)
-        self._keep(best, exchanges)
+        best = self._improve(
+            whole, exchanges, lambda searcher, best, sites, _: searcher.search(best, sites, exchanges, advance)
+        )
         if not self._stop[0]:
             self._unproven = best.unproven
-            covered = np.where(best.p < 0, -np.inf, best.p + searcher.net.gap * np.maximum(best.p, GAP_FLOOR_MW))
+            covered = np.where(best.p < 0, -np.inf, best.p + whole.net.gap * np.maximum(best.p, GAP_FLOOR_MW))
             self._bounds.append(np.where(best.unproven > 0, np.maximum(covered, best.unproven), covered))
 
     def answer(self, site: int, exchanges: int) -> Answer:
@@ -105,6 +113,25 @@ class Batch:
     def _highest(self, site: int, exchanges: int) -> SitePlan | None:
         plans = [plan for plan in self._plans[site] if len(plan.changed) <= 2 * exchanges]
         return max(plans, key=lambda plan: plan.p, default=None)
+
+    def _improve(self, whole: Searcher, exchanges: int, step: Step) -> Best:
+        """Take a step on the merged network, and again on the whole one for each site whose plan fails there."""
+        best, sites = self._best(whole, exchanges)
+        if self._view and (quick := sites & ~self._unmerged):
+            merged, searcher = self._view.open()
+            trial = self._best(searcher, exchanges)[0]._replace(bus=merged.bus[self.buses])
+            step(searcher, trial, quick, merged.branch)
+            for site in members(quick):
+                p, changed = trial.p[site], merged.switch[trial.changed[site, : trial.facts[site, 0]]].tolist()
+                if p == best.p[site] or whole.adopt(best, site, changed, p, trial.q[site]):
+                    best.unproven[site] = trial.unproven[site]
+                else:
+                    self._unmerged |= 1 << site
+            sites &= self._unmerged
+        if sites:
+            step(whole, best, sites, np.arange(len(whole.net.z)))
+        self._keep(best, exchanges)
+        return best
 
     def _best(self, searcher: Searcher, exchanges: int) -> tuple[Best, int]:
         """The kernels' view of the batch, and the sites that have not reached their ceiling."""

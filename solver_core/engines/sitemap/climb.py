@@ -84,24 +84,30 @@ def confirm(
         p = climb(net, path, zone, zone.tangent_rows, depth, cap)
         if not p > least:
             return False
-        worst, kind, element, binding = -np.inf, COLLAPSE, path.buses[0], 0
-        for case in range(len(net.share)):
-            if net.share[case] > 0:
-                output = complex(zone.point[case, 0], zone.point[case, 1])
-                found = worst_limit(net, tree, zone, size, case, path.buses[0], output)
-                if found[0] > worst:
-                    (worst, kind, element), binding = found, case
-        if worst == np.inf:
-            return False
-        if worst <= TOLERANCE:
-            if worst < NOT_BINDING:
-                kind, element = COLLAPSE, path.buses[0]
-            best.p[site], facts = p, best.facts[site]
-            for case in range(len(net.share)):
-                best.q[site, case] = zone.point[case, 1] if net.share[case] > 0 else 0.0
-            for change in range(tree.counts[CHANGES]):
-                best.changed[site, change] = tree.changed[change]
-            facts[0], facts[1], facts[2], facts[3] = tree.counts[CHANGES], kind, element, binding
-            facts[4] = tree.broken[head_of(tree.parent, path.buses[0])]
-            return True
+        worst = keep_if_safe(net, tree, zone, best, site, size, p)
+        if worst <= TOLERANCE or worst == np.inf:
+            return worst <= TOLERANCE
     return False
+
+
+@inner
+def keep_if_safe(net: Net, tree: Tree, zone: Zone, best: Best, site: int, size: int, p: float) -> float:
+    """Run the load flows of `zone.point`, and make it the site's plan if they hold. Returns the worst excess."""
+    bus = best.bus[site]
+    worst, kind, element, binding = -np.inf, COLLAPSE, bus, 0
+    for case in range(len(net.share)):
+        if net.share[case] > 0:
+            found = worst_limit(net, tree, zone, size, case, bus, complex(zone.point[case, 0], zone.point[case, 1]))
+            if found[0] > worst:
+                (worst, kind, element), binding = found, case
+    if worst <= TOLERANCE:
+        if worst < NOT_BINDING:
+            kind, element = COLLAPSE, bus
+        best.p[site], facts = p, best.facts[site]
+        for case in range(len(net.share)):
+            best.q[site, case] = zone.point[case, 1] if net.share[case] > 0 else 0.0
+        for change in range(tree.counts[CHANGES]):
+            best.changed[site, change] = tree.changed[change]
+        facts[0], facts[1], facts[2], facts[3] = tree.counts[CHANGES], kind, element, binding
+        facts[4] = tree.broken[head_of(tree.parent, bus)]
+    return worst

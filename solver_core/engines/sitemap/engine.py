@@ -18,8 +18,9 @@ from ...powerflow.audit import present_tree
 from ...settings import Settings
 from .batches import Answer, Batch, group_sites
 from .ceilings import any_topology_ceilings
+from .merged import plan_views
 from .search import Searcher
-from .tables import build_net
+from .tables import build_net, new_best
 
 POLL_SECONDS = 0.1
 QUICK_EXCHANGES = 2  # beyond this many, a search may outlast its time limit, so good plans are found first
@@ -33,6 +34,9 @@ class _Job:
     weight: float
     done: float = 0.0
 
+    def advance(self, share: float) -> None:
+        self.done = max(self.done, share)
+
 
 class SiteSearch:
     """The capacity of each of `buses`, for a connection whose q lies between `q_ratios` times its p."""
@@ -42,7 +46,8 @@ class SiteSearch:
         self._stop, self._local = np.zeros(1, np.int64), threading.local()
         self._most_exchanges = int((problem.grid.switchable & ~problem.grid.closed).sum())
         ceilings, groups = any_topology_ceilings(problem), group_sites(present_tree(problem), buses)
-        self._batches = [Batch(group, ceilings, problem.gap, self._stop) for group in groups]
+        views = plan_views(problem, self._net, groups)
+        self._batches = [Batch(group, view, ceilings, problem.gap, self._stop) for group, view in zip(groups, views)]
         self._places = {bus: (batch, site) for batch in self._batches for site, bus in enumerate(batch.buses.tolist())}
 
     def answer(self, bus: int, k: int | None) -> Answer:
@@ -81,7 +86,7 @@ class SiteSearch:
         if not hasattr(self._local, "searcher"):
             self._local.searcher = Searcher(self._problem, self._net)
         if job.proves:
-            job.batch.prove(self._local.searcher, job.exchanges, lambda share: setattr(job, "done", share))
+            job.batch.prove(self._local.searcher, job.exchanges, job.advance)
         else:
             job.batch.extend_plans(self._local.searcher, job.exchanges)
         job.done = 1.0
@@ -129,3 +134,5 @@ def _exercise() -> None:
     network = Network(nodes, Lines(id=names, from_node=start, to_node=end, r_ohm=ones, x_ohm=ones, closed=~first))
     problem = build_problem(network, Settings(workers=1))
     SiteSearch(problem, np.array([2]), 1.0, (0.0, 0.0)).run(2, Control())
+    net = build_net(problem, 1.0, (0.0, 0.0))
+    Searcher(problem, net).adopt(new_best(net, np.array([2]), 0, np.zeros(1, np.int64)), 0, (), 0.0, np.zeros(1))

@@ -11,7 +11,7 @@ import numpy as np
 from ...grid.problem import Problem
 from ...powerflow.audit import present_tree
 from .families import OPENED, bound_family, list_exchanges, screen_exchanges, settle_survivors, survey
-from .settle import settle
+from .settle import adopt, settle
 from .subtrees import build_rows, exchange
 from .tables import BROKEN, Best, Net, new_scratch, new_tree
 from .zones import holds_idle
@@ -94,6 +94,11 @@ class Searcher:
         yield
         for line, tie in reversed(done):
             exchange(self.net, self.tree, line, tie)
+
+    def adopt(self, best: Best, site: int, changed: Sequence[int], p: float, q: np.ndarray) -> bool:
+        """Make this the site's plan, if the load flow confirms it."""
+        with self.switched(changed):
+            return adopt(self.net, self.tree, self._zone, best, site, p, q)
 
     def _ties(self) -> np.ndarray:
         return np.flatnonzero(self._free > self.tree.closed).astype(np.int64)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...control import GAP_FLOOR_MW
-from .climb import climb, confirm
+from .climb import climb, confirm, keep_if_safe
 from .inner import inner, lean, plain_int
 from .path import flatten, measure, shrink, split, trace
 from .screen import NOTHING, find_path, floor_of, limit_change, open_case
@@ -113,6 +113,15 @@ def _split_all(net: Net, path: Path, zone: Zone) -> bool:
                 zone.box_count[case] += 1
                 grown = True
     return grown
+
+
+@lean
+def adopt(net: Net, tree: Tree, zone: Zone, best: Best, site: int, p: float, q: np.ndarray) -> bool:
+    """Make an output that was found elsewhere the site's plan, if it holds in the topology in hand."""
+    size = _prepare(net, tree, zone, best.bus[site])
+    for case in range(len(net.share)):
+        zone.point[case, 0], zone.point[case, 1] = net.share[case] * p, q[case]
+    return size >= 0 and keep_if_safe(net, tree, zone, best, site, size, p) <= TOLERANCE
 
 
 @lean
