@@ -17,10 +17,10 @@ from .tree import Tree
 # Every flow is given this much weight beside the duals', so that none can stay wide for ever.
 _BASE_PRICE = 0.05
 # Tightening is spent on the flows that carry at least this share of the largest blame.
-_BLAME_SHARE = 0.05
+_BLAME_SHARE = 0.1
 # Tightening goes on while each round leaves at most this share of the ceiling's excess over the cutoff.
 _PROGRESS = 0.7
-_PASSES = argument(3)  # of adding rows, for each flow that is tightened
+_PASSES = argument(1)  # of adding rows, for each flow that is tightened
 # The most lines whose η is a variable. More make the ceiling tighter and each pivot slower.
 SPARE_COLUMNS = argument(80)
 
@@ -42,7 +42,9 @@ def new_relaxation(tree: Tree, most_spare: int) -> Relaxation:
 
 
 @lean_kernel
-def contract(net: Net, tree: Tree, work: Relaxation, cutoff: float, rounds: int, precision: float) -> float:
+def contract(
+    net: Net, tree: Tree, work: Relaxation, cutoff: float, rounds: int, precision: float, stop: np.ndarray
+) -> float:
     """A ceiling on the box's objective, or `cutoff` if that is higher. Tightens it up to `rounds` times."""
     linear, program, best = work.linear, work.program, work.best
     ceiling = np.inf
@@ -62,9 +64,9 @@ def contract(net: Net, tree: Tree, work: Relaxation, cutoff: float, rounds: int,
         for variable in range(len(best)):
             best[variable] = program.point[variable]
         _blame(net, tree, work)
-        if done == rounds or (done > 0 and not ceiling - cutoff < _PROGRESS * (previous - cutoff)):
+        if done == rounds or stop[0] or (done > 0 and not ceiling - cutoff < _PROGRESS * (previous - cutoff)):
             break
-        if not _tighten(net, tree, work, cutoff, ceiling):
+        if not _tighten(net, tree, work, cutoff, ceiling, stop):
             return cutoff
     return ceiling
 
@@ -110,7 +112,7 @@ def _blame(net: Net, tree: Tree, work: Relaxation) -> None:
 
 
 @lean_kernel
-def _tighten(net: Net, tree: Tree, work: Relaxation, cutoff: float, ceiling: float) -> bool:
+def _tighten(net: Net, tree: Tree, work: Relaxation, cutoff: float, ceiling: float, stop: np.ndarray) -> bool:
     """Minimises and maximises the flows most to blame, with the objective above the cutoff. False if it cannot be."""
     linear, program, blame, flows, variables = work.linear, work.program, work.blame, tree.flows, tree.variables
     forms, offsets, cost, levels, active = linear.forms, linear.offsets, program.cost, program.levels, tree.active
@@ -119,14 +121,14 @@ def _tighten(net: Net, tree: Tree, work: Relaxation, cutoff: float, ceiling: flo
         largest = max(largest, value)
     precision = 0.0
     if cutoff > -np.inf:
-        precision = 0.1 * (ceiling - cutoff)
+        precision = 0.4 * (ceiling - cutoff)
         set_objective(net, tree, program.draft)
         if not add_row(program, cutoff, np.inf, 0, -1, (0.0, 0.0, 0.0)):
             return False
     for case in range(flows.shape[0]):
         for slot in range(len(active)):
             for kind in range(3):
-                if blame[case, slot, kind] <= _BLAME_SHARE * largest:
+                if blame[case, slot, kind] <= _BLAME_SHARE * largest or stop[0]:
                     continue
                 index = active[slot]
                 for side in range(2):

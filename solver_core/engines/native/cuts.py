@@ -48,7 +48,7 @@ def optimise(
     for _ in range(passes):
         if ceiling <= enough:
             break
-        slack = max(precision, 0.01 * (ceiling - enough)) if enough > -np.inf else precision
+        slack = max(precision, 0.05 * (ceiling - enough)) if enough > -np.inf else precision
         added = _separate(net, tree, linear, program, flows, slack)
         if added == _EMPTY:
             return -np.inf

@@ -14,7 +14,7 @@ from .ranges import OPTION, attach, fits, list_options
 from .tree import Tree, grow, walk
 
 NO_SPLIT, NOTHING_FITS = -1, -2
-_ROUNDS = 4
+_SMALL_ROUNDS, _ROUNDS = 2, 4
 # Its ceiling, its ranges along the loops' path, and a box by place in the core (empty at first).
 Family = tuple[float, np.ndarray, np.ndarray]
 
@@ -42,6 +42,7 @@ def divide(
     wanted: int,
     cutoff: float,
     waiting: list[Family],
+    stop: np.ndarray,
 ) -> float:
     """Bounds a trimmed family, and puts what may beat `cutoff` on `waiting`, halved along one of the `wanted` loops.
 
@@ -51,15 +52,17 @@ def divide(
     tree = _family_tree(net, loops, tables, roots, ranges)
     apply_box(loops, box, tree)
     finite = cutoff > -np.inf
-    precision = 1e-7 if finite else 1e-4
+    precision, dropped = 1e-7 if finite else 1e-4, -np.inf
     if not wanted or len(box) == 0:  # most new families fall to the small program
-        ceiling = min(ceiling, contract(net, tree, new_relaxation(tree, ZERO), cutoff, ZERO, precision))
+        rounds = _SMALL_ROUNDS * (finite and wanted > 0)
+        ceiling = min(ceiling, contract(net, tree, new_relaxation(tree, ZERO), cutoff, rounds, precision, stop))
         if ceiling <= cutoff or not wanted:
             return ceiling
+        dropped = cutoff  # tightening cut off points that may be worth as much
     work = new_relaxation(tree, SPARE_COLUMNS if finite else ZERO)
-    ceiling = min(ceiling, contract(net, tree, work, cutoff, _ROUNDS * finite, precision))
+    ceiling = min(ceiling, contract(net, tree, work, cutoff, _ROUNDS * finite, precision, stop))
     if ceiling <= cutoff:
-        return ceiling
+        return max(ceiling, dropped)
     split, upper_first = _narrow(tree, work, tables, ranges, wanted)
     if split == NO_SPLIT:
         waiting.append((ceiling, ranges, _keep_box(loops, tree)))

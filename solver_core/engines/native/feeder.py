@@ -12,6 +12,9 @@ from .tree import Tree, copy_into
 
 _ROUNDS = 12
 _DEEPEST = 200
+# Every few boxes the two programs are compared. The large one is used while it leaves at most this share of the small
+# one's excess over the target, since its pivots cost many times more.
+_COMPARE_EVERY, _WORTHWHILE_SHARE = 8, 0.7
 LEAST_TOLERANCE_MW = 2e-8
 # A box with less blame than this is as exact as the arithmetic allows.
 _LEAST_BLAME = 1e-13
@@ -27,7 +30,8 @@ def solve_feeder(
     """
     if net.max_change < UNLIMITED and not limit_voltage_change(net, tree):
         return -np.inf, -np.inf
-    work, plain = new_relaxation(tree, SPARE_COLUMNS), new_relaxation(tree, ZERO)
+    large, small, plain = new_relaxation(tree, SPARE_COLUMNS), new_relaxation(tree, ZERO), new_relaxation(tree, ZERO)
+    work = large
     limits, flows, variables = tree.variables.copy(), tree.flows, tree.variables
     value, settled, visited = -np.inf, -np.inf, 0
     waiting = [(np.inf, 0, flows.copy(), variables.copy())]
@@ -40,10 +44,18 @@ def solve_feeder(
         while True:
             tolerance = max(gap * abs(value), LEAST_TOLERANCE_MW) if value > -np.inf else 0.0
             target = max(cutoff, value + tolerance, settled)
+            precision = 0.1 * tolerance
+            if ceiling > target and rounds and visited % _COMPARE_EVERY == 1 and len(large.best) > len(small.best):
+                loose = contract(net, tree, small, target, ZERO, precision, stop)
+                tight = contract(net, tree, large, target, ZERO, precision, stop) if loose > target else loose
+                ceiling = min(ceiling, loose, tight)
+                work = small if tight - target > _WORTHWHILE_SHARE * (loose - target) else large
             if ceiling > target:
-                ceiling = min(ceiling, contract(net, tree, work, target, rounds, 0.1 * tolerance))
+                ceiling = min(ceiling, contract(net, tree, work, target, rounds, precision, stop))
             if ceiling <= target:
                 break
+            if rounds:  # tightening cut off points that may be worth as much as the target
+                settled = target
             earlier = value
             # Climbing is dear, so it is tried ever more seldom, and whenever the box looks too good to be an artefact.
             if visited & (visited - 1) == 0 or visited % 64 == 0 or total_blame(work) < ceiling - target:

@@ -72,7 +72,7 @@ def search_ties(
             continue
         joining = sort_ranges(net, job, ranges)
         if joining:
-            dropped = divide(net, loops, job.tables, roots, family, joining, cutoff, waiting)
+            dropped = divide(net, loops, job.tables, roots, family, joining, cutoff, waiting, stop)
             settled = max(settled, dropped)
             continue
         found, exact = solve_product(net, job, ranges, cutoff, gap)

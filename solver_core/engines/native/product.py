@@ -150,7 +150,7 @@ def _search_feeder(net: Net, job: Job, number: int, all_ranges: np.ndarray, cuto
             undecided |= ranges[loop, LO] < ranges[loop, HI]
         if undecided:
             wanted = 0 if gap == _FIRST_LOOK else feeder.loops
-            settled = max(settled, divide(net, loops, job.tables, root, family, wanted, cutoff, waiting))
+            settled = max(settled, divide(net, loops, job.tables, root, family, wanted, cutoff, waiting, job.stop))
             continue
 
         state, visits = job.meshed.copy(), np.empty((len(net.is_source), 3), np.int64)
