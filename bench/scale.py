@@ -1,4 +1,4 @@
-"""How the native engine grows with the network, what `-k any` gives in a short time, and the cost of starting."""
+"""How the native engine grows with the network, other generator places, `-k any`, and the cost of starting."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from solver_core.studies.solve import solve
 from .measure import CASES, alone, has_cases, header, row
 from .solve import PAPER_SECONDS
 
-ANY_SECONDS = 10.0
+ANY_SECONDS, MOVED_SECONDS, PLACEMENTS = 10.0, 60.0, 14
 
 
 def with_generators(case: str) -> Network:
@@ -36,6 +36,23 @@ def with_generators(case: str) -> Network:
 
 def run(case: str, k: int | None) -> SolveResult:
     return solve(with_generators(case), k, settings=Settings(time_limit=ANY_SECONDS if k is None else None))
+
+
+def run_moved(case: str, k: int, seed: int) -> SolveResult:
+    network = read_case(CASES / case)
+    free = np.flatnonzero(~network.nodes.is_source)
+    nodes = np.random.default_rng(seed).choice(free, len(network.generators), replace=False)
+    moved = replace(network, generators=replace(network.generators, node=nodes))
+    return solve(moved, k, settings=Settings(time_limit=MOVED_SECONDS))
+
+
+def measure_placements() -> None:
+    header("Generators placed at random", "K", "Settled", "Median, s", "Slowest, s")
+    for case, k in (("zh118", 4), ("ma136", 4), ("reds202", 4), ("reds874", 4), ("mt533", 2)):
+        results = [run_moved(case, k, seed) for seed in range(PLACEMENTS)]
+        settled = sum(result.status in ("optimal", "infeasible") for result in results)
+        seconds = [result.solve_seconds for result in results]
+        row(case, k, f"{settled} of {PLACEMENTS}", float(np.median(seconds)), max(seconds))
 
 
 def start_up() -> None:
@@ -56,6 +73,7 @@ def main() -> None:
         for k in (0, 2, 4):
             result, peak = alone(run, case, k)
             row(case, k, result.status, f"{result.total_mw:.3f}", result.solve_seconds, round(peak))
+    measure_placements()
     header(f"`-k any`, {ANY_SECONDS:.0f} s", "Status", "MW", "Changes", "Gap", "Seconds", "Peak MB")
     for case in (*PAPER_SECONDS, "reds10477"):
         result, peak = alone(run, case, None)
