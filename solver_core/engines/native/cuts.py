@@ -16,6 +16,7 @@ from .losses import draft_losses
 from .simplex import Program, add_row, maximise
 from .tree import LOSS, Tree
 
+SLACK_SHARE = 0.05  # of a ceiling's excess over what is enough: by this much a curved limit may stay broken
 _NO_LEANING = (0.0, 0.0, 0.0)
 _EMPTY = -1
 _LEAST_EXCESS = 2e-9
@@ -48,7 +49,7 @@ def optimise(
     for _ in range(passes):
         if ceiling <= enough:
             break
-        slack = max(precision, 0.05 * (ceiling - enough)) if enough > -np.inf else precision
+        slack = max(precision, SLACK_SHARE * (ceiling - enough)) if enough > -np.inf else precision
         added = _separate(net, tree, linear, program, flows, slack)
         if added == _EMPTY:
             return -np.inf

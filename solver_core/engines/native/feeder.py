@@ -6,6 +6,7 @@ import numpy as np
 
 from ...compiled import inner_kernel
 from .contract import SPARE_COLUMNS, choose_cut, contract, new_relaxation, total_blame
+from .cuts import SLACK_SHARE
 from .layout import HI, LO, UNLIMITED, ZERO, Net
 from .local import calm, climb, limit_voltage_change
 from .tree import Tree, copy_into
@@ -63,6 +64,9 @@ def solve_feeder(
             if rounds and not value > max(earlier + tolerance, target):
                 break
             rounds = _ROUNDS
+        if ceiling > target and total_blame(work) < SLACK_SHARE * (ceiling - target):
+            # No split can refute a box that breaks a rating by less than the slack, so the curves are followed exactly.
+            ceiling = min(ceiling, contract(net, tree, work, -np.inf, ZERO, 0.0, stop))
         if ceiling <= target or depth == _DEEPEST or total_blame(work) < _LEAST_BLAME:
             settled = max(settled, ceiling)
             continue
