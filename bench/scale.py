@@ -24,12 +24,16 @@ from .solve import PAPER_SECONDS
 ANY_SECONDS, MOVED_SECONDS, PLACEMENTS = 10.0, 60.0, 14
 
 
+def random_nodes(network: Network, count: int, seed: int) -> np.ndarray:
+    return np.random.default_rng(seed).choice(np.flatnonzero(~network.nodes.is_source), count, replace=False)
+
+
 def with_generators(case: str) -> Network:
     """A case without generators gets twenty of 150 MVA, at nodes drawn at random."""
     network = read_case(CASES / case)
     if len(network.generators):
         return network
-    nodes = np.random.default_rng(0).choice(np.flatnonzero(~network.nodes.is_source), 20, replace=False)
+    nodes = random_nodes(network, 20, seed=0)
     size = np.full(len(nodes), 150.0)
     return replace(network, generators=Generators(network.nodes.id[nodes], nodes, size, size))
 
@@ -40,8 +44,7 @@ def run(case: str, k: int | None) -> SolveResult:
 
 def run_moved(case: str, k: int, seed: int) -> SolveResult:
     network = read_case(CASES / case)
-    free = np.flatnonzero(~network.nodes.is_source)
-    nodes = np.random.default_rng(seed).choice(free, len(network.generators), replace=False)
+    nodes = random_nodes(network, len(network.generators), seed)
     moved = replace(network, generators=replace(network.generators, node=nodes))
     return solve(moved, k, settings=Settings(time_limit=MOVED_SECONDS))
 

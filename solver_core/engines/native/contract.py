@@ -45,7 +45,10 @@ def new_relaxation(tree: Tree, most_spare: int) -> Relaxation:
 def contract(
     net: Net, tree: Tree, work: Relaxation, cutoff: float, rounds: int, precision: float, stop: np.ndarray
 ) -> float:
-    """A ceiling on the box's objective, or `cutoff` if that is higher. Tightens it up to `rounds` times."""
+    """A ceiling on the box's objective. Tightens the box up to `rounds` times, which loses points up to `cutoff`.
+
+    The result covers those points. A caller that goes on with the box must count `cutoff` as a ceiling itself.
+    """
     linear, program, best = work.linear, work.program, work.best
     ceiling = np.inf
     for done in range(rounds + 1):
