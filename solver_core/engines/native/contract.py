@@ -60,8 +60,8 @@ def contract(
             _blame(net, tree, work)
             return ceiling
         substitute(tree, linear)
-        previous = ceiling
-        ceiling = min(ceiling, optimise(net, tree, linear, program, tree.flows, cutoff, precision, 20 + 4 * len(best)))
+        previous, passes = ceiling, 20 + 4 * len(best)
+        ceiling = min(ceiling, optimise(net, tree, linear, program, tree.flows, cutoff, precision, passes, stop))
         if ceiling <= cutoff:
             return cutoff if done else ceiling
         for variable in range(len(best)):
@@ -138,7 +138,7 @@ def _tighten(net: Net, tree: Tree, work: Relaxation, cutoff: float, ceiling: flo
                     sign = 2.0 * side - 1
                     for variable in range(width):
                         cost[variable] = sign * forms[case, slot, kind, variable]
-                    most = optimise(net, tree, linear, program, flows, -np.inf, precision, _PASSES)
+                    most = optimise(net, tree, linear, program, flows, -np.inf, precision, _PASSES, stop)
                     most += sign * offsets[case, slot, kind, 0] + offsets[case, slot, kind, 1]
                     flows[case, index, kind, side] = sign * min(most, sign * flows[case, index, kind, side])
                     if flows[case, index, kind, LO] > flows[case, index, kind, HI]:
@@ -148,7 +148,7 @@ def _tighten(net: Net, tree: Tree, work: Relaxation, cutoff: float, ceiling: flo
             sign = 2.0 * side - 1
             for variable in range(width):
                 cost[variable] = sign * (variable == chosen)
-            most = optimise(net, tree, linear, program, flows, -np.inf, precision, _PASSES)
+            most = optimise(net, tree, linear, program, flows, -np.inf, precision, _PASSES, stop)
             variables[chosen, side] = sign * min(most, sign * variables[chosen, side])
             if variables[chosen, LO] > variables[chosen, HI]:
                 return False

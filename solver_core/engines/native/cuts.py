@@ -40,6 +40,7 @@ def optimise(
     enough: float,
     precision: float,
     passes: int,
+    stop: np.ndarray,
 ) -> float:
     """A ceiling on the program's cost under all limits, with curved ones followed to within `precision` MVA.
 
@@ -47,7 +48,7 @@ def optimise(
     """
     ceiling = maximise(program, enough)
     for _ in range(passes):
-        if ceiling <= enough:
+        if ceiling <= enough or stop[0]:
             break
         slack = max(precision, SLACK_SHARE * (ceiling - enough)) if enough > -np.inf else precision
         added = _separate(net, tree, linear, program, flows, slack)

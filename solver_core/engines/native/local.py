@@ -113,6 +113,7 @@ def climb(
     linear, program, width = work.linear, work.program, len(best)
     point, region, flows = start.copy(), limits.copy(), np.empty(tree.flows.shape)
     reach, previous = 1e-6, -np.inf
+    never = np.zeros(1, np.int64)  # a run that is stopped early should still end with a plan
     for variable in range(1, width):
         reach = max(reach, tree.variables[variable, HI] - tree.variables[variable, LO])
     for step in range(_MOST_STEPS):
@@ -140,7 +141,7 @@ def climb(
             region[variable, HI] = min(limits[variable, HI], point[variable] + reach)
         restart(program, region)
         set_objective(net, tree, program.cost)
-        ceiling = optimise(net, tree, linear, program, flows, -np.inf, 0.0, 30 + 10 * width)
+        ceiling = optimise(net, tree, linear, program, flows, -np.inf, 0.0, 30 + 10 * width, never)
         if ceiling == -np.inf or (step > 1 and ceiling < record - 1e-3 * abs(record)):
             break
         moved = 0.0
