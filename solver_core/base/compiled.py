@@ -26,13 +26,13 @@ if COMPILES:
     from . import link_only
     from .numba_parts import CheckedFiles
 
-    _LINK_ONLY = link_only.link_only_options()
+    _SHORTCUTS = link_only.find_shortcuts()
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 Record = Any  # an item of an array of `record`
 
-_STRICT = {"nogil": True, "error_model": "numpy", "fastmath": False, "_nrt": True}
-_FAST = {**_STRICT, "no_cfunc_wrapper": True, "fastmath": {"reassoc": True, "contract": True}}
+_STRICT = {"nogil": True, "error_model": "numpy", "fastmath": False, "_nrt": True, "no_cfunc_wrapper": True}
+_FAST = {**_STRICT, "fastmath": {"reassoc": True, "contract": True}}
 _OPTIONS = {
     "plain": _STRICT,
     "inner": {**_FAST, "no_cpython_wrapper": True},
@@ -87,7 +87,10 @@ def _compile(function: FunctionT, kind: str, **more: bool) -> FunctionT:
         with locked(folder), contextlib.suppress(FileExistsError), (folder / source.name).open("xb") as copy:
             copy.write(source.read_bytes())
         function.__code__ = function.__code__.replace(co_filename=str(folder / source.name))
-    pipeline = _LINK_ONLY if _OPTIONS[kind].get("no_cpython_wrapper") else {}
+    pipeline = {}
+    if _SHORTCUTS:
+        is_inner = _OPTIONS[kind].get("no_cpython_wrapper")
+        pipeline["pipeline_class"] = _SHORTCUTS.inner_compiler if is_inner else _SHORTCUTS.entry_compiler
     try:
         compiled = numba.njit(cache=True, **pipeline, **_OPTIONS[kind], **more)(function)
     finally:
@@ -95,6 +98,8 @@ def _compile(function: FunctionT, kind: str, **more: bool) -> FunctionT:
     with contextlib.suppress(AttributeError):  # with NUMBA_DISABLE_JIT there is no cache
         compiled._cache._cache_file.__class__ = CheckedFiles
         KERNELS[f"{function.__module__}.{function.__qualname__}"] = compiled
+        if _SHORTCUTS:
+            _SHORTCUTS.prepare(compiled)
     return cast(FunctionT, compiled)
 
 
@@ -152,8 +157,8 @@ def _digest(module: str) -> str:
     """Of a module's source, and of all that it has imported and a kernel could use: other kernels, and constants."""
     names = vars(sys.modules[module])
     digest = hashlib.sha256(f"{module} {numba.__version__} {_OPTIONS}".encode() + Path(names["__file__"]).read_bytes())
-    if _LINK_ONLY:
-        digest.update(re.sub(rb"  # nosec.*", b"", Path(link_only.__file__).read_bytes()))
+    for name in ("link_only.py", "lowering.py") if _SHORTCUTS else ():
+        digest.update(re.sub(rb"  # (nosec|type:).*", b"", Path(__file__).with_name(name).read_bytes()))
     for name, value in sorted(names.items()):
         if hasattr(value, "py_func"):
             digest.update(_digest(value.__module__).encode())

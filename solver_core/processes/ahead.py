@@ -148,7 +148,7 @@ def exercise(name: str, among: Sequence[str], progress: Callable[[tuple[list[str
     """In the other process. Reports the kernels that are ready, and how many there are."""
     from ..base.compiled import KERNELS
 
-    gc.set_threshold(100_000, 20, 100)  # by default, looking for garbage takes an eighth of the time
+    gc.set_threshold(100_000, 100, 100)  # by default, looking for garbage takes an eighth of the time
     jobs, ended = {one: _named(one) for one in among}, threading.Event()
 
     def report() -> None:

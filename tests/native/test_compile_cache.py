@@ -4,7 +4,10 @@ import importlib.util
 import sys
 from functools import cache
 
+import numpy as np
 import pytest
+from numba.core.compiler import Flags
+from numba.core.targetconfig import TargetConfig
 
 from solver_core.base import compiled, link_only
 
@@ -27,6 +30,26 @@ def pair(x):
 def doubled(x):
     return pair(x).sum()
 """
+BORROWING = """
+import numpy as np
+from solver_core.base.compiled import inner_kernel, kernel
+
+@inner_kernel
+def pick(pair, spare, which):
+    if which == 2:
+        spare = spare.copy()
+    swapped = (pair[1], pair[0])
+    return swapped[which] if which < 2 else spare
+
+@kernel
+def picks(pair, spare):
+    return pick(pair, spare, 0), pick(pair, spare, 1), pick(pair, spare, 2), pick(pair, spare, 3), pair
+
+@kernel
+def doubled(x):
+    return 2 * x
+"""
+with_shortcuts = pytest.mark.skipif(not compiled._SHORTCUTS, reason="this numba differs, and compiles in its own way")
 DAMAGE = {
     "empty": lambda data: b"",
     "truncated": lambda data: data[: len(data) // 2],
@@ -70,7 +93,7 @@ def test_other_options_get_another_folder(compiles, monkeypatch):
     assert compiles()
 
 
-@pytest.mark.skipif(not link_only.link_only_options(), reason="this numba differs, and compiles in its own way")
+@with_shortcuts
 def test_inner_kernels_get_no_machine_code_and_serve_a_new_caller_from_the_cache(compiles, tmp_path):
     (tmp_path / "tiny.py").write_text(NESTED)
     assert compiles()
@@ -84,6 +107,27 @@ def test_inner_kernels_get_no_machine_code_and_serve_a_new_caller_from_the_cache
         sys.modules["tiny"].doubled(-1)
 
 
+@with_shortcuts
+def test_borrowed_arguments_are_neither_freed_nor_kept_and_constants_share_one_copy(compiles, tmp_path):
+    (tmp_path / "tiny.py").write_text(BORROWING)
+    compiles()
+    tiny, arrays = sys.modules["tiny"], [np.full(2, float(value)) for value in range(3)]
+    before = list(map(sys.getrefcount, arrays))
+    *picked, pair = tiny.picks((arrays[0], arrays[1]), arrays[2])
+    assert [one[0] for one in (*picked, *pair)] == [1, 0, 2, 2, 0, 1]
+    assert [np.shares_memory(one, arrays[2]) for one in picked] == [False, False, False, True]
+    del picked, pair
+    assert list(map(sys.getrefcount, arrays)) == before
+    assert len(tiny.pick.signatures) == 1
+
+
+@with_shortcuts
+def test_the_quick_flags_are_those_of_numba():
+    flags = Flags()
+    flags.nrt, flags.fastmath = True, {"contract"}
+    assert flags.values() == TargetConfig.values(flags) != Flags().values()
+
+
 @pytest.mark.parametrize("change", ["gone", "rewritten"])
 def test_a_numba_that_differs_compiles_in_its_own_way_and_folder(compiles, tmp_path, monkeypatch, change):
     with monkeypatch.context() as other_numba:
@@ -91,10 +135,9 @@ def test_a_numba_that_differs_compiles_in_its_own_way_and_folder(compiles, tmp_p
             other_numba.delattr("numba.core.codegen.CPUCodeLibrary._get_module_for_linking")
         else:
             other_numba.setattr("numba.core.codegen.CPUCodeLibrary.finalize", lambda self: None)
-        options = link_only.link_only_options()
-    assert options == {}
-    differs = compiled._LINK_ONLY != options
-    monkeypatch.setattr(compiled, "_LINK_ONLY", options)
+        assert link_only.find_shortcuts() is None
+    differs = compiled._SHORTCUTS is not None
+    monkeypatch.setattr(compiled, "_SHORTCUTS", None)
     assert compiles() == differs
     if change == "gone":
         (tmp_path / "tiny.py").write_text(NESTED)
