@@ -34,6 +34,7 @@ EXERCISES = (
     "solver_core.engines.native.engine:_exercise_with_faults",
     "solver_core.engines.sitemap.engine:_exercise_faults",
     "solver_core.engines.independent:_exercise",
+    "solver_core.engines.native.engine:_exercise_mesh",
     "solver_core.phases.site_search:exercise_proof",
     "solver_core.phases.site_search:exercise_search",
     "solver_core.studies.solve.by_phase:exercise_plans",

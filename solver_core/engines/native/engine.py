@@ -19,7 +19,7 @@ from ...network.smallest import smallest_network
 from ...powerflow.short_circuit import FAULT_LIMITS
 from ...powerflow.sweep import load_flow
 from ..interface import Engine, Outcome
-from .least_losses import LeastLosses
+from .least_losses import LeastLosses, suits
 from .runner import Runner
 from .scale import power_scale
 from .search import Search
@@ -39,6 +39,8 @@ def make_engine(settings: Settings) -> Engine:
 def solve_natively(problem: Problem, budgets: Sequence[int | None], control: Control) -> list[Outcome]:
     assert problem.max_reverse is None, "see with_gauges"
     warm_up(_exercise if problem.faults is None else _exercise_with_faults, control)
+    if suits(problem):
+        warm_up(_exercise_mesh, control)
     if control.cancel.is_set():
         return [Outcome(None, np.inf, control.seconds) for _ in budgets]
     if not has_much_to_merge(problem):
@@ -83,6 +85,11 @@ def _buses_out_of_limits(problem: Problem, plan: Plan) -> set[int]:
     return broken
 
 
+def _exercise_mesh() -> None:
+    problem = build_problem(smallest_network(), Settings(workers=1, loss_weight=0.5))
+    LeastLosses(problem, {}, lambda closed: 0.0, lambda: False).run(0)
+
+
 def _exercise_with_faults() -> None:
     _exercise(with_faults=True)
 
@@ -92,7 +99,6 @@ def _exercise(*, with_faults: bool = False) -> None:
     problem = build_problem(network, settings)
     if with_faults:
         problem = replace(problem, faults=build_faults(network, settings, problem.grid))
-    LeastLosses(problem, {}, lambda closed: 0.0, lambda: False).run(0)
     plan = _search(problem, [0], Control())[0].plan
     if plan:
         _buses_out_of_limits(problem, plan)
