@@ -7,11 +7,13 @@ what it makes of j.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_matrix, identity
 
-from ..base.compiled import kernel, lean_entry, lean_kernel
+from ..base.compiled import inlined_kernel, kernel, lean_entry, lean_kernel
+from .lanes import Lanes, add, clear, get, length, paired
 
 DEAD_PIVOT = 3e-15  # of the largest admittance at the conductor: below it, nothing but rounding connects it
 
@@ -35,6 +37,25 @@ class Factors(NamedTuple):
         up, down, own = turned(self.down), turned(self.up), turned(self.own)
         return Factors(self.child, self.parent, up, down, self.column, self.row, own)
 
+    def counted_from(self, reference: np.ndarray) -> Factors:
+        """For voltages that count from these slots: the earth, or the first of their own node."""
+        earth = len(reference) - 1
+        if (reference == earth).all():
+            return self
+        moved = np.flatnonzero(reference != earth)
+        lift = csr_matrix((np.ones(len(moved)), (moved, reference[moved])), (earth + 1, earth + 1))
+        less, more = identity(earth + 1) - lift, identity(earth + 1) + lift
+
+        def turned(pairs: np.ndarray, rows: np.ndarray, columns: np.ndarray, right: Any) -> np.ndarray:
+            found = np.zeros_like(pairs)
+            for hour, part in np.ndindex(len(pairs), 2):
+                whole = less @ csr_matrix((pairs[hour, :, part], (rows, columns)), lift.shape) @ right
+                found[hour, :, part] = np.ravel(whole[rows, columns])
+            return found
+
+        up, down = (turned(one, self.child, self.parent, more) for one in (self.up, self.down))
+        return self._replace(up=up, down=down, own=turned(self.own, self.row, self.column, less.T))
+
     def norms(self) -> Factors:
         """For `sweep_sizes`: the most by which each entry lengthens a phasor."""
 
@@ -46,19 +67,9 @@ class Factors(NamedTuple):
         return self._replace(up=norm(self.up), down=norm(self.down), own=norm(self.own))
 
 
-@lean_entry
-def squared(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
-
-
-@lean_entry
-def length(value: complex) -> float:
-    return np.sqrt(squared(value))
-
-
-@lean_kernel
-def _times(of_one: complex, of_j: complex, x: complex) -> complex:
-    return complex(of_one.real * x.real + of_j.real * x.imag, of_one.imag * x.real + of_j.imag * x.imag)
+@inlined_kernel
+def _times(of_one: complex, of_j: complex, x: Lanes) -> Lanes:
+    return paired(of_one.real * x.real + of_j.real * x.imag, of_one.imag * x.real + of_j.imag * x.imag)
 
 
 @lean_kernel
@@ -132,25 +143,23 @@ def sweep(factors: Factors, hour: int, current: np.ndarray, voltage: np.ndarray)
     child, parent, row, column = factors.child, factors.parent, factors.row, factors.column
     up, down, own = factors.up[hour], factors.down[hour], factors.own[hour]
     for entry in range(len(child) - 1, -1, -1):
-        current[parent[entry]] += _times(up[entry, 0], up[entry, 1], current[child[entry]])
-    for slot in range(len(voltage)):
-        voltage[slot] = 0.0
+        add(current, parent[entry], _times(up[entry, 0], up[entry, 1], get(current, child[entry])))
+    clear(voltage)
     for entry in range(len(row)):
-        voltage[row[entry]] += _times(own[entry, 0], own[entry, 1], current[column[entry]])
+        add(voltage, row[entry], _times(own[entry, 0], own[entry, 1], get(current, column[entry])))
     for entry in range(len(child)):
-        voltage[child[entry]] += _times(down[entry, 0], down[entry, 1], voltage[parent[entry]])
+        add(voltage, child[entry], _times(down[entry, 0], down[entry, 1], get(voltage, parent[entry])))
 
 
-@lean_entry
+@lean_kernel
 def sweep_sizes(norms: Factors, hour: int, current: np.ndarray, voltage: np.ndarray) -> None:
     """The most voltage that currents of these sizes give, whatever their angles."""
     child, parent, row, column = norms.child, norms.parent, norms.row, norms.column
     up, down, own = norms.up[hour], norms.down[hour], norms.own[hour]
     for entry in range(len(child) - 1, -1, -1):
-        current[parent[entry]] += up[entry] * current[child[entry]]
-    for slot in range(len(voltage)):
-        voltage[slot] = 0.0
+        add(current, parent[entry], up[entry] * get(current, child[entry]))
+    clear(voltage)
     for entry in range(len(row)):
-        voltage[row[entry]] += own[entry] * current[column[entry]]
+        add(voltage, row[entry], own[entry] * get(current, column[entry]))
     for entry in range(len(child)):
-        voltage[child[entry]] += down[entry] * voltage[parent[entry]]
+        add(voltage, child[entry], down[entry] * get(voltage, parent[entry]))

@@ -14,9 +14,10 @@ from ..results.plans import LIVE_PU
 from .blocks import Factors, factor, sweep
 from .controls import Regulators
 from .grid import NOT_RADIAL, PhaseGrid, node_tree
-from .load_flow import HELD, LEAST_GAIN, System, rest_points, set_tangents, watched
+from .load_flow import HELD, LEAST_GAIN, System, rest_points, room_for, set_tangents, watched
 
 UNEARTHED = 200.0  # zero-sequence over line-to-line impedance, from which a plant cannot return its current by earth
+POORLY_EARTHED = 3.0  # the same, from which the proof counts voltages between the conductors
 NEUTRAL = 4
 NO_TERMINALS = np.zeros((0, 3, 2), np.int64)
 NO_OUTPUT = np.zeros((0, 1), complex)
@@ -87,16 +88,24 @@ class Circuit:
         for hour in range(len(loads)):
             factor(own[hour], self._coupling, order, parent, grid.size, up[hour], down[hour], thevenin[hour])
 
-        def entries(of_columns: np.ndarray, *blocks: np.ndarray) -> list[np.ndarray]:
-            places = np.arange(grid.width)
-            count = np.where(of_columns < 0, 0, grid.size[of_columns])[order, None, None]
+        (*links, at_links), (*within, at_nodes) = self._entries
+        up, down, own = (
+            one.reshape(len(loads), -1, 2).take(at, 1)
+            for one, at in ((up, at_links), (down, at_links), (own, at_nodes))
+        )
+        return Factors(links[0], links[1], up, down, within[0], within[1], own), thevenin[0, ..., 0]
+
+    @cached_property
+    def _entries(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Of the links, and then within the nodes: each entry's two slots, and its place among all blocks' cells."""
+        grid, order, places, found = self.grid, self.order, np.arange(self.grid.width), []
+        for others in (self.parent, np.arange(len(order))):
+            count = np.where(others < 0, 0, grid.size[others])[order, None, None]
             rank, i, j = np.nonzero((places[:, None] < grid.size[order, None, None]) & (places < count))
             node = order[rank]
-            rows, columns = grid.first[node] + i, grid.first[of_columns[node]] + j
-            values = [np.ascontiguousarray(one[:, node, i, j]) for one in blocks]
-            return [rows.astype(np.uint32), columns.astype(np.uint32), *values]
-
-        return Factors(*entries(parent, up, down), *entries(np.arange(len(parent)), own)), thevenin[0, ..., 0]
+            rows, columns = (grid.first[node] + i).astype(np.uint32), (grid.first[others[node]] + j).astype(np.uint32)
+            found.append((rows, columns, (node * grid.width + i) * grid.width + j))
+        return found
 
     @cached_property
     def as_saved(self) -> list[Scene]:
@@ -107,10 +116,13 @@ class Circuit:
     @cached_property
     def system(self) -> System:
         """With the loads' tangents in the matrix, so that a load flow with plants takes few iterations."""
-        loads = self._plain.loads.copy()
-        for scene in self.as_saved:
-            if scene.settled:
-                set_tangents(loads[scene.hour], scene.voltage)
+        settled = {scene.hour: scene.voltage for scene in self.as_saved if scene.settled}
+        return self.with_tangents(self._plain.loads.copy(), settled)
+
+    def with_tangents(self, loads: np.ndarray, voltages: dict[int, np.ndarray]) -> System:
+        """Of these loads, which get the tangents at the voltages of these hours."""
+        for hour, voltage in voltages.items():
+            set_tangents(loads[hour], voltage)
         return self._plain._replace(factors=self._factored(loads)[0], loads=loads)
 
     @cached_property
@@ -149,16 +161,15 @@ class Circuit:
         system: System | None = None,
     ) -> Flows:
         """`output` is [plant, point]. Each point is iterated from its voltages in `start`, or from the scene's."""
-        points, used = output.shape[1], terminals[:, :, 0] != self.grid.earth
+        points, system = output.shape[1], system or self.system
         first = scene.voltage if scene.settled else self.unloaded[scene.hour]
         voltage = np.tile(first, (points, 1)) if start is None else start.copy()
-        taps = np.zeros((points, 3, len(scene.position)))
-        taps[:, 0] = scene.position
-        given = np.ascontiguousarray((output.T / used.sum(axis=1))[:, np.nonzero(used)[0]])
-        system = system or self.system
-        settled = rest_points(system, scene.hour, scene.sides, is_ramped, taps, terminals[used], given, voltage)
+        position, settled = np.tile(scene.position, (points, 1)), np.zeros(points, bool)
+        room = room_for(system, 3 * int((output != 0).sum(axis=0).max(initial=0)))
+        plants = np.ascontiguousarray(terminals), np.ascontiguousarray(output.T, complex)
+        rest_points(system, scene.hour, scene.sides, is_ramped, room, *plants, position, voltage, settled)
         voltage[~settled] = 0.0
-        return Flows(settled, voltage, taps[:, 0].copy())
+        return Flows(settled, voltage, position)
 
     @cached_property
     def phase_slots(self) -> np.ndarray:
@@ -166,6 +177,17 @@ class Circuit:
         slots, live = np.full((len(self.parent), 3), -1), np.flatnonzero(self.is_live)
         slots[self.grid.slot_node[live], self.grid.conductor_of[live] - 1] = live
         return slots
+
+    @cached_property
+    def references(self) -> np.ndarray:
+        """By slot: the earth, or the node's first where its conductors are tied far better to each other than to that."""
+        grid, z = self.grid, self.thevenin
+        found = np.full(grid.earth + 1, grid.earth)
+        if grid.width > 1:
+            between = np.abs(z[:, 0, 0] + z[:, 1, 1] - 2 * z[:, 0, 1])
+            nodes = np.flatnonzero((grid.size > 1) & (np.abs(z[:, 0, 0]) > POORLY_EARTHED * between))
+            found[grid.slots(nodes)[:, 1:]], found[-1] = grid.first[nodes, None], grid.earth
+        return found
 
     @cached_property
     def meters(self) -> csr_matrix:

@@ -1,69 +1,110 @@
-"""The largest plant at one place on one switching: secants between full load flows, up to the first limit."""
+"""The largest plant at one place on one switching: secants between full load flows, up to the first limit.
+
+Each lane has a place of its own.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..base.compiled import kernel, lean_entry, lean_kernel, record
-from .blocks import squared
+from ..base.compiled import lean_entry, lean_kernel, plain_int, record
+from . import lanes
 from .gauges import Task, measure
-from .load_flow import ROUGHLY_PU, SETTLED_PU, rest
+from .lanes import (
+    LANES,
+    Lanes,
+    at,
+    blend,
+    dot,
+    every,
+    get,
+    lane_numbers,
+    larger,
+    length,
+    paired,
+    put,
+    root,
+    smaller,
+    some,
+    spread,
+    squared,
+    take_lane,
+    where,
+)
+from .load_flow import ACTIVE, PLUS, REACTIVE, ROUGHLY_PU, SETTLED_PU, Room, connect, disconnect, rest, room_for
 
 MOST_MW, LEAST_MW = 1e5, 1e-7
 CLOSE = 1e-4  # the share of its output by which a plant may stop short of a limit
 GROWTH, MOST_STEPS, MOST_TURNS, GOLDEN_STEPS = 10.0, 60, 5, 18
-IDLE = 3  # of the four operating points that are kept, the one without the plant
-COLLAPSE, NO_ROW = -1, -2
-# What was found, and the last load flow on the way there. `p_mw` is negative where nothing holds.
-FOUND = record("p_mw ratio last_mw", "scene row is_floor last")
+OLDER, NEWER, FRESH = range(3)  # the operating points that are kept
+COLLAPSE, NO_STOP = -1, -2
+FOUND = record("p_mw ratio", "stop")  # `p_mw` is negative where nothing holds
 
 
-@lean_entry
-def run_scene(
-    task: Task,
-    scene: int,
-    terminals: np.ndarray,
-    power: complex,
-    voltage: np.ndarray,
-    rows: np.ndarray,
-    taps: np.ndarray,
-    work: np.ndarray,
-    within: float,
-) -> bool:
-    """`power` is that of the whole plant. `taps` and `work` have three rows."""
-    given, hour = work[2, : len(terminals)], task.hours[scene]
-    for pair in range(len(given)):
-        given[pair] = power * (task.shares[scene] / len(given))
-    for control in range(taps.shape[1]):
-        taps[0, control] = task.starts[scene, control]
-    if not rest(task.system, hour, task.sides[scene], task.is_ramped, taps, terminals, given, voltage, work, within):
-        return False
-    measure(task.meters, hour, voltage, rows)
-    return True
+class Points(NamedTuple):
+    """Three operating points, and the room to find them in."""
+
+    room: Room
+    voltage: np.ndarray  # [point, scene, slot], complex lanes
+    rows: np.ndarray
+
+
+def points_for(task: Task, scenes: int) -> Points:
+    voltage, rows = (lanes.zeros(3, scenes, one.shape[1], 2) for one in (task.idle, task.idle_rows))
+    return Points(room_for(task.system), voltage, rows)
 
 
 @lean_kernel
-def _run_all(
-    task: Task,
-    terminals: np.ndarray,
-    power: complex,
-    voltage: np.ndarray,
-    rows: np.ndarray,
-    taps: np.ndarray,
-    work: np.ndarray,
-    within: float,
-) -> bool:
-    settled = True
-    for scene in range(len(voltage)):
-        settled = settled and run_scene(task, scene, terminals, power, voltage[scene], rows[scene], taps, work, within)
+def place_plants(task: Task, room: Room, terminals: np.ndarray, first: int) -> tuple[Lanes, Lanes]:
+    """One in each lane, from the `first` on. Returns the lanes' places, and which lanes have one of their own."""
+    earth, place = task.idle.shape[1] - 1, first + lane_numbers()
+    disconnect(room.feeds, earth)
+    for lane in range(LANES):
+        connect(room.feeds, lane, plain_int(0), terminals[min(first + lane, len(terminals) - 1)], earth, 0j)
+    return smaller(place, len(terminals) - 1), place < len(terminals)
+
+
+@lean_kernel
+def feed_power(task: Task, scene: int, feeds: np.ndarray, power: Lanes, index: int) -> Lanes:
+    """One feed's part of that of a whole plant."""
+    earth = task.idle.shape[1] - 1
+    each = where(get(feeds[1], PLUS) < earth, 1 / 3, 1.0)
+    return where(get(feeds[index], PLUS) < earth, power * (task.shares[scene] * each), 0.0)
+
+
+@lean_kernel
+def run_scene(
+    task: Task, scene: int, room: Room, power: Lanes, voltage: np.ndarray, rows: np.ndarray, within: Lanes, busy: Lanes
+) -> Lanes:
+    """Returns the lanes that settle."""
+    for index in range(len(room.feeds)):
+        own = feed_power(task, scene, room.feeds, power, index)
+        put(room.feeds[index], ACTIVE, own.real)
+        put(room.feeds[index], REACTIVE, own.imag)
+    spread(room.taps[0], task.starts[scene])
+    settled = rest(task.system, task.hours[scene], task.sides[scene], task.is_ramped, room, voltage, within, busy)
+    measure(task.meters, task.hours[scene], voltage, rows)
     return settled
 
 
-@lean_entry
-def blend(into: np.ndarray, start: np.ndarray, other: np.ndarray, share: float) -> None:
-    for scene in range(len(into)):
-        for slot in range(into.shape[1]):
-            into[scene, slot] = start[scene, slot] + share * (other[scene, slot] - start[scene, slot])
+@lean_kernel
+def _run_all(task: Task, points: Points, power: Lanes, within: Lanes, busy: Lanes) -> Lanes:
+    voltage, rows = points.voltage[FRESH], points.rows[FRESH]
+    for scene in range(len(voltage)):
+        busy = run_scene(task, scene, points.room, power, voltage[scene], rows[scene], within, busy)
+    return busy
+
+
+@lean_kernel
+def _keep_fresh(kept: np.ndarray, moves: Lanes) -> None:
+    for scene in range(kept.shape[1]):
+        older, newer, fresh = kept[OLDER, scene], kept[NEWER, scene], kept[FRESH, scene]
+        for row in range(len(older)):
+            own = get(newer, row)
+            put(older, row, where(moves, own, get(older, row)))
+            put(newer, row, where(moves, get(fresh, row), own))
 
 
 @lean_kernel
@@ -73,161 +114,154 @@ def crossing(
     x: np.ndarray,
     y: np.ndarray,
     z: np.ndarray,
-    on_y: float,
-    on_z: float,
-    most: float,
-) -> tuple[float, int, int, bool, bool]:
-    """The least t at which x + t (on_y (y - x) + on_z (z - y)) leaves a row's range, where, and whether x holds."""
-    t, at_scene, at_row, is_floor, holds = most, 0, NO_ROW, False, True
+    on_y: Lanes,
+    on_z: Lanes,
+    t: Lanes,
+    busy: Lanes,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """How far up to `t` the line x + t (on_y (y - x) + on_z (z - y)) keeps every row's range, and whether x does.
+
+    Between these comes the stop: twice the row's number, counted through the scenes, and 1 more for its floor.
+    """
+    stop, holds = every(NO_STOP), busy
     for scene in range(len(x)):
-        for row in range(x.shape[1]):
-            start, low, high = x[scene, row], lows[scene, row], highs[scene, row]
-            slope = on_y * (y[scene, row] - start) + on_z * (z[scene, row] - y[scene, row])
+        own_x, own_y, own_z = x[scene], y[scene], z[scene]
+        for row in range(len(own_x)):
+            start, other, low, high = get(own_x, row), get(own_y, row), lows[scene, row], highs[scene, row]
+            slope = on_y * (other - start) + on_z * (get(own_z, row) - other)
             size, there = squared(start), start + t * slope
-            holds &= low * low <= size <= high * high
-            if squared(there) > high * high:
-                bend, half = squared(slope), (start * slope.conjugate()).real
-                edge = (np.sqrt(max(half * half + bend * (high * high - size), 0.0)) - half) / bend
-                if edge < t:
-                    t, at_scene, at_row, is_floor = edge, scene, row, False
-            elif low > 0 and there.real < low and slope.real < 0:
-                t, at_scene, at_row, is_floor = (low - start.real) / slope.real, scene, row, True
-    return t, at_scene, at_row, is_floor, holds
+            holds &= (size >= low * low) & (size <= high * high)
+            is_over, number = busy & (squared(there) > high * high), 2 * (scene * len(own_x) + row)
+            if some(is_over):
+                bend, half = squared(slope), dot(start, slope)
+                edge = (root(larger(half * half + bend * (high * high - size), 0.0)) - half) / bend
+                is_first = is_over & (edge < t)
+                t, stop = where(is_first, edge, t), where(is_first, number, stop)
+            if low > 0:
+                is_under = busy & ~is_over & (there.real < low) & (slope.real < 0)
+                if some(is_under):
+                    t, stop = where(is_under, (low - start.real) / slope.real, t), where(is_under, number + 1, stop)
+    return t, stop, holds
 
 
 @lean_kernel
-def _mends(broken: np.ndarray, x: np.ndarray, y: np.ndarray, share: float, leeway: float) -> bool:
-    """Whether the rows that are broken without the plant hold, but for `leeway` of their excess, on the way to y."""
-    for scene, row, low, high, excess in broken:
-        start = x[int(scene), int(row)]
-        size = np.sqrt(squared(start + share * (y[int(scene), int(row)] - start)))
-        if not low - leeway * excess <= size <= high + leeway * excess:
-            return False
-    return True
+def _mends(broken: np.ndarray, x: np.ndarray, y: np.ndarray, share: Lanes, leeway: float, busy: Lanes) -> Lanes:
+    """Where the rows that are broken without the plant hold, but for `leeway` of their excess, on the way to y."""
+    for index in range(len(broken)):
+        scene, row, spare = int(broken[index, 0]), int(broken[index, 1]), leeway * broken[index, 4]
+        start = get(x[scene], row)
+        size = length(start + share * (get(y[scene], row) - start))
+        busy &= (size >= broken[index, 2] - spare) & (size <= broken[index, 3] + spare)
+        if not some(busy):
+            break
+    return busy
 
 
 @lean_kernel
 def _climb(
-    task: Task,
-    broken: np.ndarray,
-    terminals: np.ndarray,
-    sign: float,
-    p: float,
-    floor: float,
-    voltage: np.ndarray,
-    rows: np.ndarray,
-    taps: np.ndarray,
-    work: np.ndarray,
-    result: np.ndarray,
-) -> None:
-    """At the ratio in `result`, from a first try at `p` with the voltages of its last load flow."""
-    found = result[0]
-    older, newer, p_older, p_newer = IDLE, IDLE, 0.0, 0.0
-    low, high, warm = 0.0, np.inf, found.last
-    found.p_mw, found.row, found.last = 0.0 if len(broken) == 0 else -1.0, COLLAPSE, IDLE
+    task: Task, broken: np.ndarray, points: Points, unit: Lanes, p: Lanes, floor: Lanes, busy: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """From a first try at `p`, with the newer voltages. Returns the output, its stop, and the output of the newer point."""
+    voltage, rows, zero = points.voltage, points.rows, every(0.0)
+    for scene in range(len(task.idle)):
+        blend(voltage[FRESH, scene], voltage[NEWER, scene], voltage[NEWER, scene], zero)
+        for kept in range(FRESH):
+            spread(voltage[kept, scene], task.idle[scene])
+            spread(rows[kept, scene], task.idle_rows[scene])
+    p_older, p_newer, low, high = zero, zero, zero, every(np.inf)
+    found, stop = every(0.0 if len(broken) == 0 else -1.0), every(COLLAPSE)
     for step in range(MOST_STEPS):
-        fresh = 0 if older != 0 and newer != 0 else 1 if older != 1 and newer != 1 else 2
-        if newer == IDLE:
-            blend(voltage[fresh], voltage[warm], voltage[warm], 0.0)
-        else:
-            blend(voltage[fresh], voltage[newer], voltage[older], (p - p_newer) / (p_older - p_newer))
-        edge, warm, within = -1.0, IDLE, SETTLED_PU if step or floor > 0 else ROUGHLY_PU
-        if _run_all(
-            task, terminals, sign * p * complex(1, found.ratio), voltage[fresh], rows[fresh], taps, work, within
-        ):
-            older, p_older, newer, p_newer = newer, p_newer, fresh, p
-            found.last, found.last_mw, per_mw = newer, p, 1 / (p_older - p)
-            t, scene, row, is_floor, holds = crossing(
-                task.low, task.high, rows[newer], rows[older], rows[older], per_mw, 0.0, GROWTH * p
-            )
-            edge = p + t
-            if row != NO_ROW and (edge < high or not holds):
-                found.scene, found.row, found.is_floor = scene, row, is_floor
-            if holds:
-                low, found.p_mw = p, p if _mends(broken, rows[newer], rows[older], 0.0, 0.0) else -1.0
-                if p >= MOST_MW or t < 2 * CLOSE * p:
-                    return
-            else:
-                high = p
-            if row != NO_ROW and not _mends(broken, rows[newer], rows[older], t * per_mw, 0.6):
-                return
-        else:
-            high, found.row = p, COLLAPSE
-        if high <= max(floor, LEAST_MW) or low > (1 - (50 if found.row == COLLAPSE else 2) * CLOSE) * high:
-            return
-        p = min(edge * (1 - CLOSE), MOST_MW)
-        if not low < p < high or (step > 6 and step % 2 == 1 and high < np.inf):
-            p = (low + high) / 2 if low > 0 else high / GROWTH
+        share = where(p_newer > 0, (p - p_newer) / (p_older - p_newer), 0.0)
+        for scene in range(len(task.idle) if step else 0):
+            blend(voltage[FRESH, scene], voltage[NEWER, scene], voltage[OLDER, scene], share)
+        solved = _run_all(task, points, unit * p, where(floor + step > 0, SETTLED_PU, ROUGHLY_PU), busy)
+        _keep_fresh(voltage, solved)
+        _keep_fresh(rows, solved)
+        p_older, p_newer = where(solved, p_newer, p_older), where(solved, p, p_newer)
+        per_mw, newer, older = 1 / (p_older - p), rows[NEWER], rows[OLDER]
+        t, ahead, holds = crossing(task.low, task.high, newer, older, older, per_mw, zero, GROWTH * p, solved)
+        edge, is_stopped = where(solved, p + t, -1.0), solved & (ahead >= 0)
+        stop = where(is_stopped & ((edge < high) | ~holds), ahead, where(busy & ~solved, COLLAPSE, stop))
+        found = where(holds, where(_mends(broken, newer, older, zero, 0.0, holds), p, -1.0), found)
+        low, high = where(holds, p, low), where(holds, high, p)
+        busy &= ~(holds & ((p >= MOST_MW) | (t < 2 * CLOSE * p)))
+        busy &= ~is_stopped | _mends(broken, newer, older, t * per_mw, 0.6, is_stopped)
+        busy &= (high > larger(floor, LEAST_MW)) & (low <= (1 - where(stop == COLLAPSE, 50, 2) * CLOSE) * high)
+        if not some(busy):
+            break
+        p = smaller(edge * (1 - CLOSE), MOST_MW)
+        halves = ~((low < p) & (p < high))
+        if step > 6 and step % 2 == 1:
+            halves |= high < np.inf
+        p = where(halves, where(low > 0, (low + high) / 2, high / GROWTH), p)
+    return found, stop, p_newer
 
 
-@kernel
+@lean_kernel
+def _best_ratio(
+    task: Task, rows: np.ndarray, least: float, most: float, ratio: Lanes, turn: Lanes, last_mw: Lanes, busy: Lanes
+) -> tuple[Lanes, Lanes]:
+    """With its output, on the planes through three points: off, the last one, and that with its ratio turned."""
+    left, right, best, p, per_mw = every(least), every(most), every(least), every(-1.0), 1 / last_mw
+    for step in range(GOLDEN_STEPS + 2):
+        far = where(right - best > best - left, right, left)
+        probe = every(least) if step == 0 else every(most) if step == 1 else best + 0.382 * (far - best)
+        on_turned, off, last = per_mw * (probe - ratio) / turn, rows[OLDER], rows[NEWER]
+        reach = crossing(task.low, task.high, off, last, rows[FRESH], per_mw, on_turned, GROWTH * last_mw, busy)[0]
+        gains, is_right = reach > p, probe > best
+        if step >= 2:
+            left = where(gains, where(is_right, best, left), where(is_right, left, probe))
+            right = where(gains, where(is_right, right, best), where(is_right, probe, right))
+        best, p = where(gains, probe, best), where(gains, reach, p)
+    return best, p
+
+
+@lean_entry
 def climb_all(
     task: Task,
     broken: np.ndarray,
+    points: Points,
     terminals: np.ndarray,
-    pairs: np.ndarray,
     sign: float,
     least_ratio: float,
     most_ratio: float,
+    first_ratio: np.ndarray,
     first_mw: np.ndarray,
     floors: np.ndarray,
     results: np.ndarray,
     near: np.ndarray,
 ) -> None:
-    """For each place, the best output above its floor, and its ratio of q to p. `results` brings the first ratios.
+    """For each place, the best output above its floor, and its ratio of q to p.
 
     `near` gets voltages from which its load flow soon settles.
     """
-    idle, idle_rows, taps = task.idle, task.idle_rows, np.zeros((3, task.sides.shape[1]))
-    voltage = np.zeros((4, idle.shape[0], idle.shape[1]), np.complex128)
-    rows, work = (
-        np.zeros((4, idle.shape[0], idle_rows.shape[1]), np.complex128),
-        np.zeros((3, idle.shape[1]), np.complex128),
-    )
-    blend(voltage[IDLE], idle, idle, 0.0)
-    blend(rows[IDLE], idle_rows, idle_rows, 0.0)
-    trial = np.zeros(1, FOUND)
-    for place in range(len(results)):
-        own, best, tried, p = terminals[place, : pairs[place]], results[place], trial[0], first_mw[place]
-        best.p_mw, tried.ratio, tried.last = -1.0, best.ratio, IDLE
+    voltage, rows, scenes = points.voltage, points.rows, len(task.idle)
+    for first in range(0, len(results), LANES):
+        place, busy = place_plants(task, points.room, terminals, first)
+        ratio, p, floor, best = get(first_ratio, place), get(first_mw, place), get(floors, place), every(-np.inf)
+        for scene in range(scenes):
+            spread(voltage[NEWER, scene], task.idle[scene])
         for _ in range(MOST_TURNS):
-            _climb(task, broken, own, sign, p, max(floors[place], best.p_mw), voltage, rows, taps, work, trial)
-            if tried.p_mw > best.p_mw:
-                best.p_mw, best.ratio = tried.p_mw, tried.ratio
-                best.scene, best.row, best.is_floor = tried.scene, tried.row, tried.is_floor
-                blend(near[place], voltage[tried.last], voltage[tried.last], 0.0)
-            if least_ratio == most_ratio or tried.last == IDLE or best.p_mw >= MOST_MW:
+            found, stop, last_mw = _climb(task, broken, points, sign * paired(1, ratio), p, larger(floor, best), busy)
+            gains = busy & (found > best)
+            for lane in range(LANES):
+                if at(gains, lane):
+                    own = results[first + lane]
+                    own.p_mw, own.ratio, own.stop = at(found, lane), at(ratio, lane), int(at(stop, lane))
+                    for scene in range(scenes if own.p_mw >= floors[first + lane] else 0):
+                        take_lane(near[first + lane, scene], voltage[NEWER, scene], lane)
+            best = where(gains, found, best)
+            busy &= (last_mw > 0) & (best < MOST_MW)
+            if least_ratio == most_ratio or not some(busy):
                 break
             # One more load flow, with other reactive power, makes each row a plane, on which the ratio is chosen.
-            last, aside = tried.last, (tried.last + 1) % 3
-            turn = (most_ratio - least_ratio) * (-0.1 if 2 * tried.ratio > least_ratio + most_ratio else 0.1)
-            blend(voltage[aside], voltage[last], voltage[last], 0.0)
-            if not _run_all(
-                task,
-                own,
-                sign * tried.last_mw * complex(1, tried.ratio + turn),
-                voltage[aside],
-                rows[aside],
-                taps,
-                work,
-                SETTLED_PU,
-            ):
+            turn = (most_ratio - least_ratio) * where(2 * ratio > least_ratio + most_ratio, -0.1, 0.1)
+            for scene in range(scenes):
+                blend(voltage[FRESH, scene], voltage[NEWER, scene], voltage[NEWER, scene], every(0.0))
+                spread(rows[OLDER, scene], task.idle_rows[scene])
+            busy = _run_all(task, points, sign * last_mw * paired(1, ratio + turn), every(SETTLED_PU), busy)
+            ratio, p = _best_ratio(task, rows, least_ratio, most_ratio, ratio, turn, last_mw, busy)
+            busy &= p >= larger(larger(floor, best) * (1 + 5 * CLOSE), LEAST_MW)
+            busy, p = _mends(broken, rows[OLDER], rows[NEWER], p / last_mw, 0.8, busy), p * (1 - CLOSE)
+            if not some(busy):
                 break
-            left, right, ratio, p, per_mw = least_ratio, most_ratio, least_ratio, -1.0, 1 / tried.last_mw
-            for step in range(GOLDEN_STEPS + 2):
-                far = right if right - ratio > ratio - left else left
-                probe = least_ratio if step == 0 else most_ratio if step == 1 else ratio + 0.382 * (far - ratio)
-                on_aside = per_mw * (probe - tried.ratio) / turn
-                reach = crossing(
-                    task.low, task.high, rows[IDLE], rows[last], rows[aside], per_mw, on_aside, GROWTH / per_mw
-                )[0]
-                if reach > p:
-                    left, right = (left, right) if step < 2 else (ratio, right) if probe > ratio else (left, ratio)
-                    ratio, p = probe, reach
-                elif step >= 2:
-                    left, right = (left, probe) if probe > ratio else (probe, right)
-            if p < max(max(floors[place], best.p_mw) * (1 + 5 * CLOSE), LEAST_MW):
-                break
-            if not _mends(broken, rows[IDLE], rows[last], p * per_mw, 0.8):
-                break
-            tried.ratio, p = ratio, p * (1 - CLOSE)

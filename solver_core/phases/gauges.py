@@ -11,9 +11,9 @@ from ..base.compiled import lean_entry
 from ..base.limits import LIMITS
 from ..base.settings import Settings
 from ..network.model import Network
-from .blocks import length, squared
 from .circuit import Circuit
 from .elements import TURN
+from .lanes import add, conj, dot, get, larger, length, put, squared
 from .load_flow import System
 from .state import phase_state
 
@@ -55,24 +55,24 @@ def measure(meters: Meters, hour: int, voltage: np.ndarray, rows: np.ndarray) ->
     starts, slots, weights, currents, triples, power_slots, power_offsets = meters
     count, width = len(voltage), power_slots.shape[1]
     for slot in range(count):
-        rows[slot] = length(voltage[slot])
+        put(rows, slot, length(get(voltage, slot)))
     first_power = count + currents + len(triples)
     for power in range(len(power_slots)):
-        rows[first_power + power] = POWER_OFFSET_MW
+        put(rows, first_power + power, POWER_OFFSET_MW)
     for meter in range(len(starts) - 1):
         current = 0j
         for entry in range(starts[meter], starts[meter + 1]):
-            current += weights[entry] * voltage[slots[entry]]
+            current += weights[entry] * get(voltage, slots[entry])
         if meter < currents:
-            rows[count + meter] = current
+            put(rows, count + meter, current)
         else:
             power, place = divmod(meter - currents, width)
             current += power_offsets[hour, power, place]
-            rows[first_power + power] += (voltage[power_slots[power, place]] * current.conjugate()).real
+            add(rows, first_power + power, dot(get(voltage, power_slots[power, place]), current))
     for node in range(len(triples)):
-        a, b, c = voltage[triples[node, 0]], voltage[triples[node, 1]], voltage[triples[node, 2]]
+        a, b, c = get(voltage, triples[node, 0]), get(voltage, triples[node, 1]), get(voltage, triples[node, 2])
         one, other = a + FORWARDS * b + BACKWARDS * c, a + BACKWARDS * b + FORWARDS * c
-        rows[count + currents + node] = one / other if squared(one) < squared(other) else other / one
+        put(rows, count + currents + node, one * conj(other) * (1 / larger(squared(one), squared(other))))
 
 
 class Gauges:
@@ -164,8 +164,9 @@ class Gauges:
         high[:, currents:] = np.inf
         return np.maximum(low - GROSS_PU, 0.0), high
 
-    def limit(self, scene: int, row: int, is_floor: bool) -> tuple[str, str, str]:
-        """The names of a row's limit, element and load case."""
+    def limit(self, stop: int) -> tuple[str, str, str]:
+        """The names of the limit, the element and the load case of a stop, as `climb.crossing` numbers them."""
+        (scene, row), is_floor = divmod(stop // 2, len(self.slack)), stop % 2
         name = self._names[int(np.searchsorted(self._ends, row, "right"))]
         if name == "v_max":
             in_force = (self.task.low if is_floor else self.task.high)[scene, row]

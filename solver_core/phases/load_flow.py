@@ -1,4 +1,7 @@
-"""The compiled load flow by phase: what the matrix lacks of loads, plants and moved taps is iterated as currents."""
+"""The compiled load flow by phase: what the matrix lacks of loads, plants and moved taps is iterated as currents.
+
+It runs one load flow in each lane.
+"""
 
 from __future__ import annotations
 
@@ -6,8 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.compiled import Record, kernel, lean_entry, lean_kernel, record
-from .blocks import Factors, length, squared, sweep
+from ..base.compiled import Record, inlined_kernel, kernel, lean_entry, lean_kernel, plain_int, record
+from . import lanes
+from .blocks import Factors, sweep
+from .lanes import (
+    LANES,
+    Lanes,
+    add,
+    at,
+    conj,
+    every,
+    exp,
+    get,
+    lane_numbers,
+    larger,
+    length,
+    log,
+    paired,
+    put,
+    rounded_down,
+    set_lane,
+    smaller,
+    some,
+    spread,
+    squared,
+    take_lane,
+    where,
+)
 
 SETTLED_PU, ROUGHLY_PU = 1e-8, 2e-6
 MOST_ITERATIONS, MOST_ROUNDS, FREE_ROUNDS = 200, 30, 6
@@ -23,6 +51,7 @@ _PHASORS = [(name, "c16") for name in ("y", "in_matrix", "in_mirror")]
 LOAD = np.dtype([("a", "u8"), ("b", "u8"), *_PHASORS, *((name, "f8") for name in LAW)])
 # Positions count from the saved one, in the direction that raises the watched voltage.
 CONTROL = record("least most low high slack")  # an extreme tap counts if it would rest within `slack` of the band
+PLUS, MINUS, ACTIVE, REACTIVE = range(4)  # of a feed: the two slots that a plant lies between, and its power there
 
 
 class Controls(NamedTuple):
@@ -47,35 +76,70 @@ class System(NamedTuple):
     controls: Controls
 
 
-@lean_entry
-def admittance(load: Record, v: float) -> complex:
+class Room(NamedTuple):
+    """What load flows work in. All is by lane."""
+
+    feeds: np.ndarray  # [feed, 4]
+    taps: np.ndarray  # [3, control]: the positions, and two rows for work
+    work: np.ndarray  # [3, slot], complex
+
+
+def room_for(system: System, feeds: int = 3) -> Room:
+    controls, slots = len(system.controls.ranges), system.source.shape[1]
+    return Room(lanes.zeros(feeds, 4), lanes.zeros(3, controls), lanes.zeros(3, slots, 2))
+
+
+@lean_kernel
+def _raised(v: Lanes, n: float) -> Lanes:
+    """v^n. Near 1, two series give it to the last digits, and unlike the C library they take all lanes at once."""
+    z, series, power = (v - 1) / (v + 1), every(0.0), every(1.0)
+    for k in range(8, -1, -1):
+        series = series * (z * z) + 1 / (2 * k + 1)
+    eighth = n / 4 * z * series
+    for k in range(10, 0, -1):
+        power = 1 + power * (eighth * (1 / k))
+    power, is_far = squared(squared(squared(power))), (abs(z) > 0.18) | (abs(eighth) > 0.2)
+    return where(is_far, exp(n * log(v)), power) if some(is_far) else power
+
+
+@inlined_kernel
+def _per_nominal(v: Lanes, n: float) -> Lanes:
+    """The admittance of a power that follows v^n."""
+    return 1 / (v * v) if n == 0 else every(1.0) if n == 2 else 1 / v if n == 1 else v if n == 3 else _raised(v, n - 2)
+
+
+@lean_kernel
+def admittance(load: Record, v: Lanes) -> Lanes:
     """At `v` times its own nominal voltage."""
-    if v <= load.v_low:
-        return load.y
-    edge = min(max(v, load.v_min), load.v_max)
-    on_p, on_q = (load.n_p, load.n_q) if load.v_min < v <= load.v_max else (load.m_p, load.m_q)
-    if on_p == 0.0 and on_q == 0.0:
-        g = b = 1 / (edge * edge)
-    else:
-        log = np.log(edge)
-        g, b = np.exp((on_p - 2) * log), np.exp((on_q - 2) * log)
-    if v <= load.v_min and load.ramps:
-        along = (v - load.v_low) / (load.v_min - load.v_low)
-        g = (load.v_low + along * (g * edge - load.v_low)) / v
-        b = (load.v_low + along * (b * edge - load.v_low)) / v
-    running = 1 / (1 + np.exp(1000 * (load.v_off - v))) if load.v_off > 0 else 1.0
-    return complex(running * g * load.y.real, running * b * load.y.imag)
+    edge, is_outside = smaller(larger(v, load.v_min), load.v_max), (v <= load.v_min) | (v > load.v_max)
+    g, b = _per_nominal(edge, load.n_p), _per_nominal(edge, load.n_q)
+    if some(is_outside):
+        g, b = where(is_outside, _per_nominal(edge, load.m_p), g), where(is_outside, _per_nominal(edge, load.m_q), b)
+        if load.ramps and some(v <= load.v_min):
+            along = (v - load.v_low) / (load.v_min - load.v_low)
+            g = where(v <= load.v_min, (load.v_low + along * (g * edge - load.v_low)) / v, g)
+            b = where(v <= load.v_min, (load.v_low + along * (b * edge - load.v_low)) / v, b)
+    y = paired(g * load.y.real, b * load.y.imag)
+    if load.v_off > 0 and some(v < load.v_off + 0.04):  # above that, the factor is 1 to the last digit
+        y = y / (1 + exp(1000 * (load.v_off - v)))
+    return where(v <= load.v_low, load.y, y)
 
 
-@lean_entry
+@lean_kernel
+def admittance_at(load: Record, v: float) -> complex:
+    own: complex = at(admittance(load, every(v)), 0)
+    return own
+
+
+@lean_kernel
 def half_slope(load: Record, v: float) -> complex:
     """Half the derivative of the admittance by the logarithm of the voltage."""
-    y = admittance(load, v)
+    y = admittance_at(load, v)
     if v <= load.v_low or v > load.v_max or (v <= load.v_min and not load.ramps):
         return 0j
     if v > load.v_min:
         return complex((load.n_p / 2 - 1) * y.real, (load.n_q / 2 - 1) * y.imag)
-    return ((admittance(load, load.v_min) * load.v_min - load.y * load.v_low) / (load.v_min - load.v_low) - y) / 2
+    return ((admittance_at(load, load.v_min) * load.v_min - load.y * load.v_low) / (load.v_min - load.v_low) - y) / 2
 
 
 @kernel
@@ -86,15 +150,15 @@ def set_tangents(loads: np.ndarray, voltage: np.ndarray) -> None:
         across = voltage[load.a] - voltage[load.b]
         size = length(across)
         half = half_slope(load, size * load.per_base)
-        load.in_matrix = admittance(load, size * load.per_base) + half
+        load.in_matrix = admittance_at(load, size * load.per_base) + half
         load.in_mirror = half * (across * (1 / size)) * (across * (1 / size)) if size > 0 else 0j
 
 
 @lean_kernel
-def _winding_current(controls: Controls, winding: int, place: int, voltage: np.ndarray) -> complex:
+def _winding_current(controls: Controls, winding: int, place: int, voltage: np.ndarray) -> Lanes:
     current = 0j
     for other in range(controls.inner.shape[1]):
-        current += controls.block[winding, place, other] * voltage[controls.inner[winding, other]]
+        current += controls.block[winding, place, other] * get(voltage, controls.inner[winding, other])
     return current
 
 
@@ -102,160 +166,193 @@ def _winding_current(controls: Controls, winding: int, place: int, voltage: np.n
 def _add_taps(controls: Controls, position: np.ndarray, voltage: np.ndarray, current: np.ndarray) -> None:
     """A moved tap is a voltage in series with its winding, and a share of its current. `current` keeps the former."""
     for winding in range(len(controls.step)):
-        more = 1 / (1 + controls.step[winding] * position[controls.control[winding]]) - 1
+        more = 1 / (1 + controls.step[winding] * get(position, controls.control[winding])) - 1
         inner, outer = controls.inner[winding], controls.outer[winding]
         for place in range(len(inner)):
             if inner[place] != outer[place]:
-                current[inner[place]] = series = more * voltage[outer[place]]
-                current[outer[place]] -= more * _winding_current(controls, winding, place, voltage)
+                series = more * get(voltage, outer[place])
+                put(current, inner[place], series)
+                add(current, outer[place], -more * _winding_current(controls, winding, place, voltage))
                 for other in range(len(inner)):
-                    current[outer[other]] -= controls.block[winding, other, place] * series
+                    add(current, outer[other], -controls.block[winding, other, place] * series)
 
 
-@lean_entry
-def settle(
-    system: System,
-    hour: int,
-    position: np.ndarray,
-    terminals: np.ndarray,
-    given: np.ndarray,
-    voltage: np.ndarray,
-    work: np.ndarray,
-    within: float,
-) -> bool:
-    """Iterates `voltage` to the load flow in which each pair of `terminals` gives its power. `work` has two rows."""
-    current, fresh, source, loads, controls = work[0], work[1], system.source[hour], system.loads[hour], system.controls
-    before = 0.0
+@lean_kernel
+def _settle(system: System, hour: int, room: Room, voltage: np.ndarray, within: Lanes, busy: Lanes) -> Lanes:
+    """Iterates the busy lanes of `voltage` to the load flow in which each feed gives its power. Returns which settle."""
+    current, fresh, loads, controls = room.work[0], room.work[1], system.loads[hour], system.controls
+    before, settled = every(0.0), busy & ~busy
     for _ in range(MOST_ITERATIONS):
-        for slot in range(len(source)):
-            current[slot] = source[slot]
+        if not some(busy):
+            break
+        spread(current, system.source[hour])
         for index in range(len(loads)):
             load = loads[index]
-            across = voltage[load.a] - voltage[load.b]
+            across = get(voltage, load.a) - get(voltage, load.b)
             drawn = (admittance(load, length(across) * load.per_base) - load.in_matrix) * across
-            drawn -= load.in_mirror * across.conjugate()
-            current[load.a] -= drawn
-            current[load.b] += drawn
-        for index in range(len(given)):
-            if given[index] != 0:
-                a, b = terminals[index, 0], terminals[index, 1]
-                across = voltage[a] - voltage[b]
-                fed = given[index].conjugate() * across * (1 / squared(across))
-                current[a] += fed
-                current[b] -= fed
-        _add_taps(controls, position, voltage, current)
+            drawn -= load.in_mirror * conj(across)
+            add(current, load.a, -drawn)
+            add(current, load.b, drawn)
+        for index in range(len(room.feeds)):
+            feed = room.feeds[index]
+            a, b, power = get(feed, PLUS), get(feed, MINUS), paired(get(feed, ACTIVE), get(feed, REACTIVE))
+            across = get(voltage, a) - get(voltage, b)
+            fed = where(squared(power) > 0, conj(power) * across / squared(across), 0.0)
+            add(current, a, fed)
+            add(current, b, -fed)
+        _add_taps(controls, room.taps[0], voltage, current)
         sweep(system.factors, hour, current, fresh)
         for winding in range(len(controls.step)):
             for place in range(controls.inner.shape[1]):
                 inner, outer = controls.inner[winding, place], controls.outer[winding, place]
                 if inner != outer:
-                    fresh[inner] = fresh[outer] + current[inner]
-        moved = total = 0.0
+                    put(fresh, inner, get(fresh, outer) + get(current, inner))
+        moved, total = every(0.0), every(0.0)
         for slot in range(len(voltage)):
-            step = squared(fresh[slot] - voltage[slot])
-            total, voltage[slot] = total + step, fresh[slot]
-            if step > moved:
-                moved = step
-        if not total < 1e6:
-            return False
+            old, new = get(voltage, slot), get(fresh, slot)
+            put(voltage, slot, where(busy, new, old))
+            total, moved = total + squared(new - old), larger(moved, squared(new - old))
+        busy &= total < 1e6
         # Where the steps shrink fast, what is left is less than the next two of them.
-        if moved * (min(4 * total / before, 1.0) if before > 0 else 1.0) <= within * within:
-            return True
-        before = total
-    return False
+        settled |= busy & (moved * where(before > 0, smaller(4 * total / before, 1.0), 1.0) <= within * within)
+        busy, before = busy & ~settled, total
+    return settled
 
 
 @lean_entry
-def watched(controls: Controls, control: int, position: np.ndarray, voltage: np.ndarray) -> float:
+def watched(controls: Controls, control: int, position: np.ndarray, voltage: np.ndarray) -> Lanes:
     seen = 0j
     for place in range(controls.watch.shape[1]):
-        seen += controls.watch[control, place] * voltage[controls.watch_slots[control, place]]
+        seen += controls.watch[control, place] * get(voltage, controls.watch_slots[control, place])
     for winding in range(len(controls.step)):
         for place in range(controls.inner.shape[1] if controls.control[winding] == control else 0):
             if controls.drop[winding, place] != 0:
                 is_tapped = controls.inner[winding, place] != controls.outer[winding, place]
-                turns = 1 + controls.step[winding] * position[control] * is_tapped
-                seen += (
-                    controls.drop[winding, place] * _winding_current(controls, winding, place, voltage) * (1 / turns)
-                )
+                turns = 1 + controls.step[winding] * is_tapped * get(position, control)
+                current = _winding_current(controls, winding, place, voltage)
+                seen += controls.drop[winding, place] * current * (1 / turns)
     return length(seen)
 
 
-@lean_entry
+@lean_kernel
+def _move_taps(
+    controls: Controls, sides: np.ndarray, is_ramped: bool, is_free: bool, taps: np.ndarray, busy: Lanes
+) -> Lanes:
+    """One turn for each control. Returns the lanes in which one moved."""
+    position, seen, has_left, moved = taps[0], taps[1], taps[2], busy & ~busy
+    for control in range(len(sides)):
+        own, side, gain = controls.ranges[control], sides[control], controls.effects[control, control]
+        now, v = get(position, control), get(seen, control)
+        if side == HELD or (side == FROM_SAVED and not is_free):
+            continue
+        if side == FROM_SAVED:
+            short = smaller(larger(v, own.low), own.high) - v
+            wanted = now - where(short > 0, 1.0, -1.0) * rounded_down(-abs(short) / max(gain, 1e-9))
+        elif gain <= 0:
+            wanted = every(own.most if side == HIGHEST else own.least)
+        else:
+            edge = now + ((own.high if side == HIGHEST else own.low) + side * own.slack - v) / gain
+            wanted = smaller(larger(side * rounded_down(side * edge), own.least), own.most)
+            if is_ramped:
+                leaves = busy & ((get(has_left, control) > 0) | ~(wanted == now))
+                add(has_left, control, where(leaves, 1.0, 0.0))
+                wanted = where(leaves, edge, wanted)
+            elif not is_free:  # one that hunts stays on the side where it can rest
+                wanted = side * smaller(side * wanted, side * now)
+        move = smaller(larger(wanted, own.least), own.most) - now
+        moves = busy & (abs(move) > LEAST_MOVE)
+        moved, move = moved | moves, where(moves, move, 0.0)
+        add(position, control, move)
+        for other in range(len(sides)):
+            add(seen, other, controls.effects[other, control] * move)
+    return moved
+
+
+@lean_kernel
 def rest(
     system: System,
     hour: int,
     sides: np.ndarray,
     is_ramped: bool,
-    taps: np.ndarray,
-    terminals: np.ndarray,
-    given: np.ndarray,
+    room: Room,
     voltage: np.ndarray,
-    work: np.ndarray,
-    within: float,
-) -> bool:
-    """`settle`, with the positions in taps[0] run to where `sides` asks. Two more rows of `taps` are for work.
+    within: Lanes,
+    busy: Lanes,
+) -> Lanes:
+    """`_settle`, with the positions in `room` run to where `sides` asks.
 
     If the plants have `is_ramped` up from off, a tap that has left its start was at the edge of its band on the way.
     It is put there, between two positions.
     """
-    controls, position, seen, has_left = system.controls, taps[0], taps[1], taps[2]
+    controls, taps, settled = system.controls, room.taps, busy & ~busy
     for control in range(len(sides)):
-        has_left[control] = 0.0
-    tolerance = max(within, ROUGHLY_PU) if len(sides) else within
+        put(taps[2], control, 0.0)
+    tolerance = larger(within, ROUGHLY_PU) if len(sides) else within
     for round_ in range(MOST_ROUNDS):
-        if not settle(system, hour, position, terminals, given, voltage, work, tolerance):
-            return False
+        busy = _settle(system, hour, room, voltage, tolerance, busy)
         for control in range(len(sides)):
-            seen[control] = watched(controls, control, position, voltage)
-        moved = False
-        for control in range(len(sides)):
-            own, side, now, gain = (
-                controls.ranges[control],
-                sides[control],
-                position[control],
-                controls.effects[control, control],
-            )
-            if side == HELD or (side == FROM_SAVED and round_ >= FREE_ROUNDS):
-                continue
-            if side == FROM_SAVED:
-                short = min(max(seen[control], own.low), own.high) - seen[control]
-                wanted = now + np.sign(short) * np.ceil(abs(short) / max(gain, 1e-9))
-            elif gain <= 0:
-                wanted = own.most if side == HIGHEST else own.least
-            else:
-                edge = now + ((own.high if side == HIGHEST else own.low) + side * own.slack - seen[control]) / gain
-                wanted = min(max(side * np.floor(side * edge), own.least), own.most)
-                if is_ramped and (has_left[control] or wanted != now):
-                    wanted, has_left[control] = edge, 1.0
-                elif round_ >= FREE_ROUNDS:  # one that hunts stays on the side where it can rest
-                    wanted = side * min(side * wanted, side * now)
-            move = min(max(wanted, own.least), own.most) - now
-            if abs(move) > LEAST_MOVE:
-                moved, position[control] = True, now + move
-                for other in range(len(sides)):
-                    seen[other] += controls.effects[other, control] * move
-        if not moved and tolerance == within:
-            return True
-        tolerance = tolerance if moved and round_ < FREE_ROUNDS else within
-    return False
+            put(taps[1], control, watched(controls, control, taps[0], voltage))
+        moved = _move_taps(controls, sides, is_ramped, round_ < FREE_ROUNDS, taps, busy)
+        settled |= busy & ~moved & (tolerance == within)
+        busy &= ~settled
+        if not some(busy):
+            break
+        tolerance = where(moved, tolerance, within) if round_ < FREE_ROUNDS else within
+    return settled
 
 
-@kernel
+@lean_kernel
+def connect(feeds: np.ndarray, lane: int, first: int, terminals: np.ndarray, earth: int, power: complex) -> int:
+    """A plant's feeds in one lane, from the `first` on. Returns the next that is free."""
+    count = 0
+    for pair in range(len(terminals)):
+        count += terminals[pair, 0] != earth
+    for pair in range(len(terminals)):
+        if terminals[pair, 0] != earth:
+            feed, first = feeds[first], first + 1
+            feed[PLUS, lane], feed[MINUS, lane] = terminals[pair, 0], terminals[pair, 1]
+            feed[ACTIVE, lane], feed[REACTIVE, lane] = power.real / count, power.imag / count
+    return first
+
+
+@lean_kernel
+def disconnect(feeds: np.ndarray, earth: int) -> None:
+    for index in range(len(feeds)):
+        for row in range(4):
+            put(feeds[index], row, earth if row < ACTIVE else 0)
+
+
+@lean_entry
 def rest_points(
     system: System,
     hour: int,
     sides: np.ndarray,
     is_ramped: bool,
-    taps: np.ndarray,
+    room: Room,
     terminals: np.ndarray,
-    given: np.ndarray,
+    output: np.ndarray,
+    position: np.ndarray,
     voltage: np.ndarray,
-) -> np.ndarray:
-    """`taps`, `given` and `voltage` have a row for each point. Returns which of them settled."""
-    work, settled = np.zeros((2, voltage.shape[1]), np.complex128), np.zeros(len(given), np.bool_)
-    for point in range(len(given)):
-        settled[point] = rest(
-            system, hour, sides, is_ramped, taps[point], terminals, given[point], voltage[point], work, SETTLED_PU
-        )
-    return settled
+    settled: np.ndarray,
+) -> None:
+    """The last four have a row for each point. `room` has the feeds for the plants that run at any one of them."""
+    own, taps, earth = room.work[2], room.taps[0], voltage.shape[1] - 1
+    for first in range(0, len(output), LANES):
+        count = min(LANES, len(output) - first)
+        disconnect(room.feeds, earth)
+        spread(own, voltage[first])
+        for lane in range(count):
+            point, free = first + lane, plain_int(0)
+            if lane:
+                set_lane(own, lane, voltage[point])
+            for control in range(len(sides)):
+                taps[control, lane] = position[point, control]
+            for plant in range(len(terminals)):
+                if output[point, plant] != 0:
+                    free = connect(room.feeds, lane, free, terminals[plant], earth, output[point, plant])
+        done = rest(system, hour, sides, is_ramped, room, own, every(SETTLED_PU), lane_numbers() < count)
+        for lane in range(count):
+            settled[first + lane] = at(done, lane)
+            take_lane(voltage[first + lane], own, lane)
+            for control in range(len(sides)):
+                position[first + lane, control] = taps[control, lane]

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -14,23 +14,23 @@ from ..base.control import GAP_FLOOR_MW, Control
 from ..base.language import tr
 from ..base.limits import LIMITS, UNLIMITED, VOLTAGE_COLLAPSE
 from ..base.settings import SITES_GAP, Settings
-from ..network.model import Network
 from ..network.smallest import smallest_network
 from ..results.taps import TapState
 from .audit import PhaseAudit, audit_of_today
-from .climb import FOUND, MOST_MW, climb_all
-from .enclosure import BOUND, Bounds, broken_at, load_bounds, rule_out_all
-from .gauges import Gauges, Task
+from .climb import FOUND, MOST_MW, climb_all, points_for
+from .gauges import Gauges
+from .lanes import LANES
+from .proof import Proof
 from .switchings import Change, Switchings
 
 FIRST_RISE_PU, MOST_FIRST_MW = 0.02, 2.0  # of the first plant that is tried
-SLOTS_AT_ONCE = 100_000  # times points, in one piece of work
+SLOTS_AT_ONCE = 400_000  # times points, in one piece of work
+SLOTS_KEPT = 50_000  # of the switchings that are kept from the search for the proof
 FIRST_CUT = 2e-4  # of a plant that fails the audit: the share first taken off, which then grows
 # A voltage that a plant raises turns and falls again as its angle grows. Moves are the plant's current times the
 # impedance there. Within these, a voltage that is far too high cannot be back in its band.
 SAFE_MOVE_PU, SAFE_SHARE_OF_RETURN = 0.25, 0.6
 RETURN_PROBES = np.array([0.85, 0.95, 1.0, 1.05, 1.1, 1.2])
-LOWEST_EDGE = 0.85  # to which the proof moves the lower edge of a load's law, where that lies outside the limits
 
 
 @dataclass(frozen=True)
@@ -51,15 +51,16 @@ class SiteSearch:
 
     def __init__(
         self,
-        network: Network,
-        settings: Settings,
+        today: PhaseAudit,
         switchings: Switchings,
         nodes: np.ndarray,
         sign: float,
         ratios: tuple[float, float],
         control: Control,
     ) -> None:
-        self.network, self.settings, self.sign, self.ratios = network, settings, sign, ratios
+        self._today, self.network, self.sign, self.ratios = today, today.network, sign, ratios
+        self.settings = settings = today.settings
+        self._scenes = len(today.circuit.scenes)
         self._switchings, self._nodes, self._control = switchings, nodes, control
         self.gap = SITES_GAP if settings.gap is None else settings.gap
         has = switchings.today.phase_slots[nodes] >= 0
@@ -69,8 +70,7 @@ class SiteSearch:
         self.best: list[Offer | None] = [None] * len(nodes)
         self._searched: set[Change] = set()
         self._ceilings: dict[Change, np.ndarray] = {}
-        self._forbidden: set[Change] = set()
-        self._last: tuple[Change, _Switching | None] | None = None
+        self._kept: dict[Change, _Switching | None] = {}
 
     def run(self, k: int | None) -> tuple[list[Offer | None], np.ndarray]:
         """Budgets come in ascending order. By node: the best offer, and a bound that is -inf where nothing fits."""
@@ -99,19 +99,19 @@ class SiteSearch:
 
     def _on(self, change: Change) -> _Switching | None:
         """None if the switching is forbidden whatever the plant gives."""
-        if change not in self._forbidden and (self._last is None or self._last[0] != change):
-            circuit = self._switchings.circuit(change)
-            audit = circuit and PhaseAudit(self.network, self.settings, circuit)
-            self._last = change, _Switching(self, audit) if audit and not audit.forbidding else None
-            self._forbidden |= {change} if self._last[1] is None else set()
-        return None if change in self._forbidden or not self._last else self._last[1]
+        if change in self._kept:
+            return self._kept[change]
+        circuit = self._switchings.circuit(change)
+        audit = circuit and (PhaseAudit(self.network, self.settings, circuit) if change else self._today)
+        found = _Switching(self, audit) if audit and not audit.forbidding else None
+        if found is None or sum(map(bool, self._kept.values())) * self._switchings.grid.earth <= SLOTS_KEPT:
+            self._kept[change] = found
+        return found
 
     def _in_pieces(
         self, job: Callable[[np.ndarray], None], places: np.ndarray, words: str, k: int | None, of: tuple[int, int]
     ) -> None:
-        size = min(
-            max(4, SLOTS_AT_ONCE // self._switchings.grid.earth), len(places) // self.settings.worker_count() + 1
-        )
+        size = LANES * max(1, SLOTS_AT_ONCE // (LANES * self._switchings.today.grid.earth * self._scenes))
         pieces = [places[first : first + size] for first in range(0, len(places), size)]
         each = self._pool.map if min(len(pieces), self.settings.worker_count()) > 1 else map
         for done, _ in enumerate(each(lambda piece: self._control.stop_reason() or job(piece), pieces), 1):  # type: ignore[func-returns-value]
@@ -180,6 +180,7 @@ class _Switching:
             np.column_stack([hour, row, low[hour, row], high[hour, row], excess[hour, row]])
         )
         low = np.maximum(np.minimum(task.low, size - slack / 20), 0.0)
+        self._limit = cache(gauges.limit)
         self._eased = task._replace(low=low, high=np.maximum(task.high, size + slack / 20))
         return gauges
 
@@ -244,11 +245,10 @@ class _Switching:
         from_above: bool = False,
     ) -> dict[int, Offer]:
         search, gauges, found = self._search, self.gauges, np.zeros(len(places), FOUND)
-        found["ratio"], terminals = ratios, self._terminals[places]
-        near = np.zeros((len(places), *gauges.task.idle.shape), complex)
+        near = np.empty((len(places), *gauges.task.idle.shape), complex)
         task, broken = (gauges.task, self._broken[:0]) if from_above else (self._eased, self._broken)
-        plants = terminals, self._pairs[places], search.sign, *search.ratios
-        climb_all(task, broken, *plants, first_mw, floors, found, near)
+        plants = self._terminals[places], search.sign, *search.ratios
+        climb_all(task, broken, points_for(task, len(task.hours)), *plants, ratios, first_mw, floors, found, near)
         better = np.flatnonzero(found["p_mw"] >= floors)
         if not len(better):
             return {}
@@ -259,16 +259,16 @@ class _Switching:
             bool(self.audit.idle_violations),
         )
         states = list(self.audit.states(self._terminals[places], np.diag(output * shares))) if self._has_taps else []
-        for index, (p_mw, ratio, _, scene, row, is_floor, _) in enumerate(found.tolist()):
-            place = int(places[index])
+        rows = zip(places.tolist(), search.phase[places].tolist(), shares.tolist(), found.tolist())
+        for index, (place, phase, share, (p_mw, ratio, stop)) in enumerate(rows):
             limit: tuple[str, str | None, str | None] = (UNLIMITED, None, None)
-            if p_mw < MOST_MW or shares[index] < 1:
-                limit = gauges.limit(scene, row, is_floor) if row >= 0 else self._collapse(place)
-            if 0 < shares[index] < 0.99:
-                limit = self._stop(place, output[index] * shares[index] * 1.1) or limit
-            if shares[index] > 0:
-                taps, phase = self.audit.tap_states(states, index), int(search.phase[place])
-                offers[place] = Offer(p_mw * float(shares[index]), ratio, phase, change, limit, fails_when_off, taps)
+            if p_mw < MOST_MW or share < 1:
+                limit = self._limit(stop) if stop >= 0 else self._collapse(place)
+            if 0 < share < 0.99:
+                limit = self._stop(place, output[index] * share * 1.1) or limit
+            if share > 0:
+                taps = self.audit.tap_states(states, index) if states else ()
+                offers[place] = Offer(p_mw * share, ratio, phase, change, limit, fails_when_off, taps)
         return offers
 
     @property
@@ -301,50 +301,20 @@ class _Switching:
         return np.where(low * np.abs(output.real) >= floors, low, 0.0)
 
     @cached_property
-    def _enclosure(self) -> tuple[Task, Bounds]:
-        """Beyond the limits, the loads keep the law that they have within. No load flow that holds can tell."""
-        task = self.gauges.task
-        loads, bounds = task.system.loads.copy(), np.zeros((len(task.hours), task.system.loads.shape[1]), BOUND)
-        for hour, low, high, idle, own_bounds in zip(task.hours, task.low, task.high, task.idle, bounds):
-            own = loads[hour]
-            a, b, per = own["a"].astype(int), own["b"].astype(int), own["per_base"]
-            today = np.abs(idle[a] - idle[b]) * per
-            is_within = (own["v_min"] < today) & (today <= own["v_max"])
-            own["v_max"][is_within & (own["v_max"] >= (high[a] + high[b]) * per - 1e-9)] = 100.0
-            lowered = is_within & (own["v_min"] <= (low[a] - high[b]) * per + 1e-9) & (own["v_low"] < LOWEST_EDGE)
-            own["v_min"][lowered] = np.minimum(own["v_min"][lowered], LOWEST_EDGE)
-            load_bounds(own, own_bounds)
-        factors = task.system.factors
-        extended = task._replace(system=task.system._replace(loads=loads))
-        return extended, Bounds(factors.norms(), factors.transposed(), bounds, *self.gauges.gross())
+    def _proof(self) -> Proof:
+        return Proof(self.audit.circuit, self.gauges, self._search.sign * complex(1, self._search.ratios[0]))
 
     def ceilings(self, places: np.ndarray, from_mw: np.ndarray) -> np.ndarray:
-        search, terminals, pairs = self._search, self._terminals[places], self._pairs[places]
-        unit = search.sign * complex(1, search.ratios[0])
-        if search.settings.independent_plants:  # a larger plant passes through this output
-            broken = np.zeros(len(places), bool)
-            broken_at(self.gauges.task._replace(is_ramped=False), terminals, pairs, unit * from_mw, broken)
-            return np.where(broken, from_mw, np.inf)
-        (task, bounds), (rated, back, per_pu), found = self._enclosure, self._reach, np.zeros(len(places))
-        may_return = (rated > np.maximum(SAFE_MOVE_PU * per_pu, SAFE_SHARE_OF_RETURN * back))[places]
-        for rows, own in ((~may_return, bounds), (may_return, bounds._replace(gross_high=self._gross_ratings))):
-            some = np.zeros(rows.sum())
-            rule_out_all(task, own, terminals[rows], pairs[rows], unit, from_mw[rows], some)
-            found[rows] = some
-        return found
-
-    @cached_property
-    def _gross_ratings(self) -> np.ndarray:
-        high = self.gauges.gross()[1]
-        high[:, : self.audit.circuit.grid.earth] = np.inf
-        return high
+        if self._search.settings.independent_plants:  # a larger plant passes through this output
+            return np.where((self._proof.excess(self._terminals[places], from_mw) > 0).any(axis=1), from_mw, np.inf)
+        rated, back, per_pu = self._reach
+        may_return = rated > np.maximum(SAFE_MOVE_PU * per_pu, SAFE_SHARE_OF_RETURN * back)
+        return self._proof.ceilings(self._terminals[places], from_mw, may_return[places])
 
 
 def _exercise(ratios: tuple[float, float], settings: Settings) -> None:
-    network = smallest_network()
-    SiteSearch(
-        network, settings, Switchings(audit_of_today(network, settings).circuit), np.array([2]), 1.0, ratios, Control()
-    ).run(0)
+    today = audit_of_today(smallest_network(), settings)
+    SiteSearch(today, Switchings(today.circuit), np.array([2]), 1.0, ratios, Control()).run(0)
 
 
 def exercise_search() -> None:
@@ -352,4 +322,5 @@ def exercise_search() -> None:
 
 
 def exercise_proof() -> None:
+    exercise_search()
     _exercise((0.0, 0.0), Settings(workers=1))

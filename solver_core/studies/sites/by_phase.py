@@ -59,7 +59,7 @@ def sites_by_phase(network: Network, blank: SitesResult, ratios: tuple[float, fl
     today = audit_of_today(network, settings)
     network, switchings, violations = today.network, Switchings(today.circuit), today.idle_violations
     sign = 1.0 if blank.kind == "generation" else -1.0
-    search = SiteSearch(network, settings, switchings, network.nodes.rows(ids), sign, ratios, control)
+    search = SiteSearch(today, switchings, network.nodes.rows(ids), sign, ratios, control)
     writer = _Writer(
         network, tr(" As the network stands, {violations}.", violations=violations[0]) if violations else "", search
     )
