@@ -42,10 +42,13 @@ class PhaseAudit:
         return phase_state(self.network, self.settings, self.circuit, scene)
 
     @cached_property
+    def idle_states(self) -> list[PhaseState]:
+        return [self.idle(scene) for scene in self.circuit.scenes]
+
+    @cached_property
     def idle_violations(self) -> Limits:
         """In every load case, with the plants off."""
-        states = map(self.idle, self.circuit.scenes)
-        return _each_once(one for state in states for one in judge(state, state.hour)[0])
+        return _each_once(one for state in self.idle_states for one in judge(state, state.hour)[0])
 
     @cached_property
     def forbidding(self) -> Limits:
@@ -133,4 +136,7 @@ def audit_of_today(network: Network, settings: Settings) -> PhaseAudit:
     audit = PhaseAudit(replace(network, findings=tuple(dict.fromkeys(said))), settings, today)
     if settings.tolerate_existing is None or network.eased is not None:
         return audit
-    return replace(audit, network=with_tolerated(audit.network, audit.idle_violations, settings.tolerate_existing))
+    eased = replace(audit, network=with_tolerated(audit.network, audit.idle_violations, settings.tolerate_existing))
+    if not audit.idle_violations:  # no limit has moved, so what was measured stands
+        vars(eased).update(idle_states=audit.idle_states, idle_violations=())
+    return eased

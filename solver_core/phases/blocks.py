@@ -7,69 +7,73 @@ what it makes of j.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix, identity
 
 from ..base.compiled import inlined_kernel, kernel, lean_entry, lean_kernel
-from .lanes import Lanes, add, clear, get, length, paired
+from .lanes import Lanes, clear, every, get, length, paired, put
 
 DEAD_PIVOT = 3e-15  # of the largest admittance at the conductor: below it, nothing but rounding connects it
 
 
 class Factors(NamedTuple):
-    """The inverse of the admittance matrix. Values are [hour, entry, 2], and links come from the sources outwards."""
+    """The inverse of the admittance matrix. Values are [hour, node, its row, its own or its parent's column, 2]."""
 
-    child: np.ndarray
-    parent: np.ndarray
+    tree: np.ndarray  # from the sources outwards: the node, its first slot and its size, and these two of its parent
     up: np.ndarray  # the parent's current for the child's
     down: np.ndarray  # the child's voltage for the parent's
-    row: np.ndarray
-    column: np.ndarray
     own: np.ndarray  # the impedance within a node, with its parent earthed
 
     def transposed(self) -> Factors:
         def turned(pairs: np.ndarray) -> np.ndarray:
-            real = pairs.view(float).reshape(*pairs.shape, 2)
-            return np.ascontiguousarray(real.swapaxes(-1, -2)).view(complex)[..., 0]
-
-        up, down, own = turned(self.down), turned(self.up), turned(self.own)
-        return Factors(self.child, self.parent, up, down, self.column, self.row, own)
-
-    def counted_from(self, reference: np.ndarray) -> Factors:
-        """For voltages that count from these slots: the earth, or the first of their own node."""
-        earth = len(reference) - 1
-        if (reference == earth).all():
-            return self
-        moved = np.flatnonzero(reference != earth)
-        lift = csr_matrix((np.ones(len(moved)), (moved, reference[moved])), (earth + 1, earth + 1))
-        less, more = identity(earth + 1) - lift, identity(earth + 1) + lift
-
-        def turned(pairs: np.ndarray, rows: np.ndarray, columns: np.ndarray, right: Any) -> np.ndarray:
-            found = np.zeros_like(pairs)
-            for hour, part in np.ndindex(len(pairs), 2):
-                whole = less @ csr_matrix((pairs[hour, :, part], (rows, columns)), lift.shape) @ right
-                found[hour, :, part] = np.ravel(whole[rows, columns])
+            found = pairs.copy()
+            found[..., 0].imag, found[..., 1].real = pairs[..., 1].real, pairs[..., 0].imag
             return found
 
-        up, down = (turned(one, self.child, self.parent, more) for one in (self.up, self.down))
-        return self._replace(up=up, down=down, own=turned(self.own, self.row, self.column, less.T))
+        return Factors(self.tree, turned(self.down), turned(self.up), turned(self.own.swapaxes(2, 3)))
+
+    def counted_from_first(self, floats: np.ndarray, parent: np.ndarray) -> Factors:
+        """For voltages that at the nodes in the mask `floats` count from the first conductor."""
+        up, down, own = self.up.copy(), self.down.copy(), self.own.copy()
+        for block in (up, down, own):
+            block[:, floats, 1:] -= block[:, floats, :1]
+        own[:, floats, :, 1:] -= own[:, floats, :, :1]
+        below = floats[parent] & (parent >= 0)
+        for block in (up, down):
+            block[:, below, :, :1] = block[:, below].sum(axis=3, keepdims=True)
+        return Factors(self.tree, up, down, own)
 
     def norms(self) -> Factors:
         """For `sweep_sizes`: the most by which each entry lengthens a phasor."""
+        up, down, own = found = np.empty((3, *self.up.shape[:-1]))
+        for pairs, norms in zip(self[1:], found):
+            _fill_norms(pairs.reshape(-1, 2), norms.reshape(-1))
+        return Factors(self.tree, up, down, own)
 
-        def norm(pairs: np.ndarray) -> np.ndarray:
-            return (
-                np.asarray(np.abs(pairs[..., 0] - 1j * pairs[..., 1]) + np.abs(pairs[..., 0] + 1j * pairs[..., 1])) / 2
-            )
 
-        return self._replace(up=norm(self.up), down=norm(self.down), own=norm(self.own))
+@inlined_kernel
+def norm(of_one: Lanes, of_j: Lanes) -> Lanes:
+    return (length(of_one - 1j * of_j) + length(of_one + 1j * of_j)) / 2
+
+
+@lean_entry
+def _fill_norms(pairs: np.ndarray, norms: np.ndarray) -> None:
+    for entry in range(len(norms)):
+        norms[entry] = norm(pairs[entry, 0], pairs[entry, 1])
 
 
 @inlined_kernel
 def _times(of_one: complex, of_j: complex, x: Lanes) -> Lanes:
     return paired(of_one.real * x.real + of_j.real * x.imag, of_one.imag * x.real + of_j.imag * x.imag)
+
+
+@inlined_kernel
+def _plus_times(total: Lanes, of_one: complex, of_j: complex, x: Lanes) -> Lanes:
+    """In the order that makes each product one fused instruction."""
+    return paired(
+        total.real + of_one.real * x.real + of_j.real * x.imag, total.imag + of_one.imag * x.real + of_j.imag * x.imag
+    )
 
 
 @lean_kernel
@@ -90,6 +94,32 @@ def _invert(block: np.ndarray, count: int, scale: np.ndarray) -> None:
                 for j in range(count):
                     for part in range(2):
                         block[i, j, part] -= _times(a, b, block[k, j, part])
+
+
+@kernel
+def walk(start: np.ndarray, end: np.ndarray, is_reached: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes that lines join to those that are reached, from these outwards, and each node's parent or -1."""
+    count, found = len(is_reached), 0
+    order, parent, last, before = (
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
+        np.zeros(2 * len(start), np.int64),
+    )
+    for node in range(count):
+        parent[node], last[node] = -1, -1
+        if is_reached[node]:
+            order[found], found = node, found + 1
+    for side in range(len(before)):  # each node's line ends, as a linked list
+        node = end[side // 2] if side % 2 else start[side // 2]
+        before[side], last[node] = last[node], side
+    for rank in range(count):
+        side = last[order[rank]] if rank < found else -1
+        while side >= 0:
+            other, side = start[side // 2] if side % 2 else end[side // 2], before[side]
+            if not is_reached[other]:
+                is_reached[other], parent[other], order[found], found = True, order[rank], other, found + 1
+    return order[:found], parent
 
 
 @kernel
@@ -137,29 +167,79 @@ def factor(
                     thevenin[node, i, j, part] = total
 
 
+@inlined_kernel
+def _gather(up: np.ndarray, first: int, size: int, above: int, width: int, current: np.ndarray) -> None:
+    for j in range(width):
+        total = get(current, above + j)
+        for i in range(size):
+            total = _plus_times(total, up[i, j, 0], up[i, j, 1], get(current, first + i))
+        put(current, above + j, total)
+
+
+@inlined_kernel
+def _hand_down(
+    own: np.ndarray,
+    down: np.ndarray,
+    first: int,
+    size: int,
+    above: int,
+    width: int,
+    current: np.ndarray,
+    voltage: np.ndarray,
+) -> None:
+    for i in range(size):
+        total = _times(own[i, 0, 0], own[i, 0, 1], get(current, first))
+        for j in range(1, size):
+            total = _plus_times(total, own[i, j, 0], own[i, j, 1], get(current, first + j))
+        for j in range(width):
+            total = _plus_times(total, down[i, j, 0], down[i, j, 1], get(voltage, above + j))
+        put(voltage, first + i, total)
+
+
 @lean_entry
 def sweep(factors: Factors, hour: int, current: np.ndarray, voltage: np.ndarray) -> None:
-    """The voltages that these injected currents give. The currents are used up."""
-    child, parent, row, column = factors.child, factors.parent, factors.row, factors.column
-    up, down, own = factors.up[hour], factors.down[hour], factors.own[hour]
-    for entry in range(len(child) - 1, -1, -1):
-        add(current, parent[entry], _times(up[entry, 0], up[entry, 1], get(current, child[entry])))
-    clear(voltage)
-    for entry in range(len(row)):
-        add(voltage, row[entry], _times(own[entry, 0], own[entry, 1], get(current, column[entry])))
-    for entry in range(len(child)):
-        add(voltage, child[entry], _times(down[entry, 0], down[entry, 1], get(voltage, parent[entry])))
+    """The voltages of the nodes' slots that these injected currents give. The currents are used up.
+
+    The usual sizes of a node and its parent have calls of their own, in which the compiler unrolls the loops.
+    """
+    tree, up, down, own = factors.tree, factors.up[hour], factors.down[hour], factors.own[hour]
+    for rank in range(len(tree) - 1, -1, -1):
+        node, first, size, above, width = tree[rank, 0], tree[rank, 1], tree[rank, 2], tree[rank, 3], tree[rank, 4]
+        if size == width == 3:
+            _gather(up[node], first, 3, above, 3, current)
+        elif size == width == 1:
+            _gather(up[node], first, 1, above, 1, current)
+        else:
+            _gather(up[node], first, size, above, width, current)
+    for rank in range(len(tree)):
+        node, first, size, above, width = tree[rank, 0], tree[rank, 1], tree[rank, 2], tree[rank, 3], tree[rank, 4]
+        if size == width == 3:
+            _hand_down(own[node], down[node], first, 3, above, 3, current, voltage)
+        elif size == width == 1:
+            _hand_down(own[node], down[node], first, 1, above, 1, current, voltage)
+        else:
+            _hand_down(own[node], down[node], first, size, above, width, current, voltage)
+    clear(voltage[-1:])
 
 
 @lean_kernel
 def sweep_sizes(norms: Factors, hour: int, current: np.ndarray, voltage: np.ndarray) -> None:
     """The most voltage that currents of these sizes give, whatever their angles."""
-    child, parent, row, column = norms.child, norms.parent, norms.row, norms.column
-    up, down, own = norms.up[hour], norms.down[hour], norms.own[hour]
-    for entry in range(len(child) - 1, -1, -1):
-        add(current, parent[entry], up[entry] * get(current, child[entry]))
-    clear(voltage)
-    for entry in range(len(row)):
-        add(voltage, row[entry], own[entry] * get(current, column[entry]))
-    for entry in range(len(child)):
-        add(voltage, child[entry], down[entry] * get(voltage, parent[entry]))
+    tree, up, down, own = norms.tree, norms.up[hour], norms.down[hour], norms.own[hour]
+    for rank in range(len(tree) - 1, -1, -1):
+        node, first, size, above, width = tree[rank, 0], tree[rank, 1], tree[rank, 2], tree[rank, 3], tree[rank, 4]
+        for j in range(width):
+            total = get(current, above + j)
+            for i in range(size):
+                total += up[node, i, j] * get(current, first + i)
+            put(current, above + j, total)
+    for rank in range(len(tree)):
+        node, first, size, above, width = tree[rank, 0], tree[rank, 1], tree[rank, 2], tree[rank, 3], tree[rank, 4]
+        for i in range(size):
+            total = every(0.0)
+            for j in range(size):
+                total += own[node, i, j] * get(current, first + j)
+            for j in range(width):
+                total += down[node, i, j] * get(voltage, above + j)
+            put(voltage, first + i, total)
+    clear(voltage[-1:])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -14,7 +14,8 @@ from ..results.plans import LIVE_PU
 from .blocks import Factors, factor, sweep
 from .controls import Regulators
 from .grid import NOT_RADIAL, PhaseGrid, node_tree
-from .load_flow import HELD, LEAST_GAIN, System, rest_points, room_for, set_tangents, watched
+from .load_flow import HELD, LEAST_GAIN, System, add_loads, rest_points, room_for, set_tangents, watched
+from .sizes import Groups
 
 UNEARTHED = 200.0  # zero-sequence over line-to-line impedance, from which a plant cannot return its current by earth
 POORLY_EARTHED = 3.0  # the same, from which the proof counts voltages between the conductors
@@ -53,6 +54,15 @@ class Circuit:
         self._diagonal[sources] += grid.source_blocks
         across = np.where(self.forwards[:, None, None], blocks[:, width:, :width], blocks[:, :width, width:])
         self._coupling = self._summed(np.where(self.forwards, end, start), across)
+        above = self.parent[self.order]
+        columns = (
+            self.order,
+            grid.first[self.order],
+            grid.size[self.order],
+            grid.first[above],
+            grid.size[above] * (above >= 0),
+        )
+        self._tree = np.column_stack(columns)
         self.regulators = Regulators(grid, blocks, self.order)
 
         source = np.zeros((len(network.hours), grid.earth + 1), complex)
@@ -77,35 +87,12 @@ class Circuit:
         """With each hour's loads in its matrix. Also the impedances within each node, in the first hour."""
         grid, order, parent = self.grid, self.order, self.parent
         own = np.tile(self._diagonal[..., None] * np.array([1, 1j]), (len(loads), 1, 1, 1, 1))
-        a, b, y, mirror = loads["a"][0].astype(int), loads["b"][0].astype(int), loads["in_matrix"], loads["in_mirror"]
-        pairs = np.stack([y + mirror, 1j * (y - mirror)], axis=2)
-        for one, other, sign in ((a, a, 1), (b, b, 1), (a, b, -1), (b, a, -1)):
-            if (kept := (one != grid.earth) & (other != grid.earth)).any():
-                node = grid.slot_node[one[kept]]
-                places: Any = slice(None), node, one[kept] - grid.first[node], other[kept] - grid.first[node]
-                np.add.at(own, places, sign * pairs[:, kept])
         up, down, thevenin = np.zeros((3, *own.shape), complex)
         for hour in range(len(loads)):
+            add_loads(own[hour], loads[hour], grid.slot_node, grid.first)
             factor(own[hour], self._coupling, order, parent, grid.size, up[hour], down[hour], thevenin[hour])
 
-        (*links, at_links), (*within, at_nodes) = self._entries
-        up, down, own = (
-            one.reshape(len(loads), -1, 2).take(at, 1)
-            for one, at in ((up, at_links), (down, at_links), (own, at_nodes))
-        )
-        return Factors(links[0], links[1], up, down, within[0], within[1], own), thevenin[0, ..., 0]
-
-    @cached_property
-    def _entries(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Of the links, and then within the nodes: each entry's two slots, and its place among all blocks' cells."""
-        grid, order, places, found = self.grid, self.order, np.arange(self.grid.width), []
-        for others in (self.parent, np.arange(len(order))):
-            count = np.where(others < 0, 0, grid.size[others])[order, None, None]
-            rank, i, j = np.nonzero((places[:, None] < grid.size[order, None, None]) & (places < count))
-            node = order[rank]
-            rows, columns = (grid.first[node] + i).astype(np.uint32), (grid.first[others[node]] + j).astype(np.uint32)
-            found.append((rows, columns, (node * grid.width + i) * grid.width + j))
-        return found
+        return Factors(self._tree, up, down, own), thevenin[0, ..., 0]
 
     @cached_property
     def as_saved(self) -> list[Scene]:
@@ -179,19 +166,31 @@ class Circuit:
         return slots
 
     @cached_property
-    def references(self) -> np.ndarray:
-        """By slot: the earth, or the node's first where its conductors are tied far better to each other than to that."""
-        grid, z = self.grid, self.thevenin
-        found = np.full(grid.earth + 1, grid.earth)
-        if grid.width > 1:
-            between = np.abs(z[:, 0, 0] + z[:, 1, 1] - 2 * z[:, 0, 1])
-            nodes = np.flatnonzero((grid.size > 1) & (np.abs(z[:, 0, 0]) > POORLY_EARTHED * between))
-            found[grid.slots(nodes)[:, 1:]], found[-1] = grid.first[nodes, None], grid.earth
-        return found
+    def floats(self) -> np.ndarray:
+        """By node: its conductors are tied far better to each other than to the earth."""
+        z, second = self.thevenin, min(1, self.grid.width - 1)
+        between = np.abs(z[:, 0, 0] + z[:, second, second] - 2 * z[:, 0, second])
+        return np.asarray((self.grid.size > 1) & (np.abs(z[:, 0, 0]) > POORLY_EARTHED * between))
 
     @cached_property
     def meters(self) -> csr_matrix:
         return self.grid.currents(self.blocks, *self.grid.meters)
+
+    @cached_property
+    def line_currents(self) -> Groups:
+        """In amperes."""
+        meters, line, grid = self.meters, self.grid.meters[0], self.grid
+        firsts, amperes = np.searchsorted(line, np.arange(len(self.closed) + 1)), grid.amperes[line]
+        return Groups.of(
+            firsts, meters.indptr, meters.indices, meters.data * np.repeat(amperes, np.diff(meters.indptr))
+        )
+
+    @cached_property
+    def node_voltages(self) -> Groups:
+        """Of the live phases."""
+        live = np.flatnonzero(self.is_live)
+        firsts = np.searchsorted(self.grid.slot_node[live], np.arange(len(self.parent) + 1))
+        return Groups.of(firsts, np.arange(len(live) + 1), live, np.ones(len(live), complex))
 
     def power_meters(self, lines: np.ndarray, at_start: np.ndarray) -> tuple[csr_matrix, np.ndarray]:
         """The currents into every conductor at one end of these lines, and the slots of their voltages."""

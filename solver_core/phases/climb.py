@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.compiled import lean_entry, lean_kernel, plain_int, record
+from ..base.compiled import lean_entry, lean_kernel, record
 from . import lanes
 from .gauges import Task, measure
 from .lanes import (
@@ -62,7 +62,7 @@ def place_plants(task: Task, room: Room, terminals: np.ndarray, first: int) -> t
     earth, place = task.idle.shape[1] - 1, first + lane_numbers()
     disconnect(room.feeds, earth)
     for lane in range(LANES):
-        connect(room.feeds, lane, plain_int(0), terminals[min(first + lane, len(terminals) - 1)], earth, 0j)
+        connect(room.feeds, lane, 0, terminals[min(first + lane, len(terminals) - 1)], earth, 0j)
     return smaller(place, len(terminals) - 1), place < len(terminals)
 
 
@@ -161,7 +161,7 @@ def _mends(broken: np.ndarray, x: np.ndarray, y: np.ndarray, share: Lanes, leewa
 def _climb(
     task: Task, broken: np.ndarray, points: Points, unit: Lanes, p: Lanes, floor: Lanes, busy: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """From a first try at `p`, with the newer voltages. Returns the output, its stop, and the output of the newer point."""
+    """From a first try at `p`, with the newer voltages. Returns the output, its stop, and the newer point's output."""
     voltage, rows, zero = points.voltage, points.rows, every(0.0)
     for scene in range(len(task.idle)):
         blend(voltage[FRESH, scene], voltage[NEWER, scene], voltage[NEWER, scene], zero)

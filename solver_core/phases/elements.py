@@ -1,12 +1,15 @@
 """The `phase_model` of a node or a line, as JSON text, and the model of those that have plain fields only.
 
-Matrices are symmetric, in siemens, and stored as their upper triangles. Conductors 1 to 3 are phases; 0 is the earth.
+Matrices are symmetric, in siemens, and stored as their upper triangles: little-endian doubles in base 64, or in
+version 1 a list of numbers. Conductors 1 to 3 are phases; 0 is the earth.
 """
 
 from __future__ import annotations
 
 import json
 import math
+from base64 import b64encode
+from binascii import a2b_base64
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -18,7 +21,7 @@ from ..base.language import tr
 from ..network.model import Generators, Lines, Network, Nodes
 from ..network.phases import phases_in
 
-VERSION = 1
+VERSION = 2
 PHASES = (1, 2, 3)
 TURN = np.exp(-2j * np.pi / 3 * np.arange(3))
 ZERO_SEQUENCE_RATIO = 3.0  # of a line without r0_ohm and x0_ohm
@@ -53,15 +56,15 @@ def triangle(size: int) -> tuple[np.ndarray, np.ndarray]:
     return rows, columns
 
 
-def packed(matrix: np.ndarray) -> list[float]:
-    numbers: list[float] = np.ascontiguousarray(matrix[triangle(len(matrix))], complex).view(float).tolist()
-    return numbers
+def packed(matrix: np.ndarray) -> str:
+    return b64encode(matrix[triangle(len(matrix))].astype("<c16").tobytes()).decode()
 
 
-def unpacked(numbers: Sequence[Any], size: int) -> np.ndarray:
-    """Of one matrix, or of a list of them."""
-    values, (rows, columns) = np.array(numbers, float).view(complex), triangle(size)
-    if values.shape[-1] != len(rows) or not np.isfinite(values).all():
+def unpacked(matrices: Sequence[Any], size: int) -> np.ndarray:
+    """[matrix, row, column]"""
+    each = [a2b_base64(one) if isinstance(one, str) else np.array(one, "<f8").tobytes() for one in matrices]
+    values, (rows, columns) = np.frombuffer(b"".join(each), "<c16").reshape(len(each), -1), triangle(size)
+    if set(map(len, each)) != {16 * len(rows)} or not np.isfinite(values).all():
         raise ValueError(tr("a matrix does not fit its conductors"))
     matrix = np.zeros((*values.shape[:-1], size, size), complex)
     matrix[..., rows, columns] = matrix[..., columns, rows] = values
@@ -88,16 +91,17 @@ def stored_models(table: Nodes | Lines) -> list[Any]:
     name = "nodes" if isinstance(table, Nodes) else "lines"
     models: list[Any] = [None] * len(table)
     shown = np.column_stack([getattr(table, field) for field in SUMMARY[name]])
-    stored = shown.copy()
-    for row, text in enumerate(table.phase_model):
+    stored, decode = shown.tolist(), json.JSONDecoder().raw_decode
+    for row, text in enumerate(table.phase_model.tolist()):
         if text:
             try:
-                models[row] = model = json.loads(text)
-                stored[row] = model["summary"]
-                if model["version"] > VERSION:
+                models[row] = model = decode(text.lstrip())[0]
+                stored[row] = [*map(float, model["summary"])]
+                if model["version"] > VERSION or len(stored[row]) != shown.shape[1]:
                     raise ValueError(model["version"])
-            except (ValueError, KeyError, TypeError):
+            except (ValueError, KeyError, TypeError, AttributeError):
                 raise damaged(name, table.id[row]) from None
+    stored = np.array(stored).reshape(shown.shape)
     for row, column in np.argwhere(np.abs(shown - stored) > 1e-6 * np.abs(stored) + 1e-12)[:1]:
         message = tr(
             "It was {stored:.10g} when the model by phase was made, which does not follow it.",
@@ -123,13 +127,14 @@ def part_of_line(text: str, share: float) -> str:
     """The stored model of this share of a line's length."""
     model = json.loads(text)
     count = len(model["from"])
-    y = unpacked(model["y"], 2 * count)
+    (y,) = unpacked([model["y"]], 2 * count)
     series = -y[:count, count:]
     own = series / share + (y[:count, :count] - series) * share
     model["y"] = packed(np.block([[own, -series / share], [-series / share, own]]))
-    model["summary"] = [
-        value * (1 if name == "ratio" else share) for name, value in zip(SUMMARY["lines"], model["summary"])
-    ]
+    model["version"], model["summary"] = (
+        VERSION,
+        [value * (1 if name == "ratio" else share) for name, value in zip(SUMMARY["lines"], model["summary"])],
+    )
     return json.dumps(model, separators=(",", ":"))
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.compiled import inlined_kernel, lean_entry, lean_kernel
-from .blocks import sweep
+from .blocks import norm, sweep
 from .climb import FRESH, NEWER, OLDER, Points, crossing, place_plants, run_scene
 from .gauges import BACKWARDS, FORWARDS, POWER_OFFSET_MW, Task
 from .lanes import (
@@ -23,6 +23,7 @@ from .lanes import (
     dot,
     every,
     get,
+    how_many,
     larger,
     length,
     put,
@@ -31,13 +32,13 @@ from .lanes import (
     some,
     spread,
     squared,
-    take_lane,
     where,
 )
 from .load_flow import PLUS, ROUGHLY_PU, SETTLED_PU
 from .tube import ERROR, RADIUS, Bounds, tube
 
 FIRST_MOVE_PU, PROBE_MW = 0.04, 1e-5
+STALLED = 0.02  # of the output: with smoothed loads, a shorter range that fails is left to other means
 FINELY_PU = 5e-10  # the tolerance where a limit is barely broken. Much less would be lost in rounding.
 ROUNDING = 2.0  # times its tolerance is allowed for the error of a load flow
 
@@ -61,8 +62,8 @@ def _weigh(task: Task, bounds: Bounds, hour: int, meter: Lanes, real: np.ndarray
             get(work[1], slot) - get(work[1], bounds.reference[slot]),
             get(work[2], slot) - get(work[2], bounds.reference[slot]),
         )
-        total += (length(x - 1j * y) + length(x + 1j * y)) * get(real[ERROR], slot)
-    return total / 2
+        total += norm(x, y) * get(real[ERROR], slot)
+    return total
 
 
 @lean_kernel
@@ -194,21 +195,14 @@ def _first_flow(task: Task, scene: int, points: Points, power: Lanes, busy: Lane
 
 
 @lean_entry
-def excess_at(
-    task: Task, points: Points, terminals: np.ndarray, power: np.ndarray, found: np.ndarray, voltage: np.ndarray
-) -> None:
-    """`found` is [plant, scene]: above 0 where the load flow breaks a limit by more than rounding, and -1 without one.
-
-    `voltage` gets those of the last scene, for as many plants as it has rows.
-    """
+def excess_at(task: Task, points: Points, terminals: np.ndarray, power: np.ndarray, found: np.ndarray) -> None:
+    """`found` is [plant, scene]: above 0 where the load flow breaks a limit by more than rounding."""
     for first in range(0, len(found), LANES):
         place, busy = place_plants(task, points.room, terminals, first)
         for scene in range(len(task.idle)):
             settled, excess, rounding = _first_flow(task, scene, points, get(power, place), busy)
             for lane in range(min(LANES, len(found) - first)):
                 found[first + lane, scene] = at(where(settled, excess - rounding, -1.0), lane)
-        for lane in range(min(LANES, len(voltage) - first)):
-            take_lane(voltage[first + lane], points.voltage[NEWER, 0], lane)
 
 
 @lean_kernel
@@ -234,6 +228,7 @@ def _cover(
     start: Lanes,
     p: Lanes,
     most_flows: int,
+    least_busy: int,
     busy: Lanes,
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The newer point is at `p`, and the older is the far end of the range. Returns as `cover_all` keeps them."""
@@ -266,7 +261,7 @@ def _cover(
             ends = run_scene(true_task, scene, room, unit * p, spare, spare_rows, every(ROUGHLY_PU), ends)
             ends &= _excess(gross[0], gross[1], spare_rows) > 0
         done, busy = done | ends, busy & ~ends
-        if flows == most_flows or not some(busy):
+        if flows == most_flows or not some(busy) or (flows > 1 and how_many(busy) < least_busy):
             break
         span = smaller(span, where(is_mild, 1.15 * reach + 0.02 * p, 0.1 * p))
         # A load flow that barely breaks a limit needs the closest tolerance, and so does its neighbour.
@@ -285,14 +280,13 @@ def _cover(
         closes_in = ~is_broken & is_far_broken & (span > p + PROBE_MW)
         skips = ~is_covered & ~closes_in & (~is_broken | ~is_far_broken | (span < 1e-3 * p))
         if is_smoothed:
-            busy &= ~skips & ~closes_in
+            busy &= is_covered | (~skips & ~closes_in & (span > STALLED * p))
         goes_on = busy & (is_covered | skips)
         _swap(points.voltage, goes_on)
         _swap(points.rows, goes_on)
         growth = where(is_covered, smaller(larger(0.8 * root(share), 1.0), most_growth), 3.0)
-        span = where(
-            closes_in, larger(span / 30, p + PROBE_MW / 2), span * where(goes_on, growth, larger(0.8 * share, 0.3))
-        )
+        growth = where(goes_on, growth, where(share > 0, larger(0.7 * share, 0.1), 0.3))
+        span = where(closes_in, larger(span / 30, p + PROBE_MW / 2), span * growth)
         most_growth = where(goes_on | closes_in, most_growth, 2.0)
         start, other_mw, p = where(busy & skips, to, start), where(goes_on, p, to), where(goes_on, to, p)
         worst, rounding = where(goes_on, excess, worst), where(goes_on, far_rounding, rounding)
@@ -312,13 +306,15 @@ def cover_all(
     terminals: np.ndarray,
     unit: complex,
     most_flows: int,
+    least_busy: int,
     start: np.ndarray,
     reached: np.ndarray,
     is_done: np.ndarray,
 ) -> None:
     """Nothing fits from `start` to `reached`, and where that `is_done`, nothing beyond counts. This takes them on.
 
-    No plant counts that on its way up gets beyond `gross`, which is [low or high, row].
+    No plant counts that on its way up gets beyond `gross`, which is [low or high, row]. All lanes wait for the
+    slowest, so they stop once fewer than `least_busy` are at work.
     """
     for first in range(0, len(start), LANES):
         place, busy = place_plants(task, points.room, terminals, first)
@@ -335,6 +331,7 @@ def cover_all(
             get(start, place),
             get(reached, place),
             most_flows,
+            least_busy,
             busy,
         )
         for lane in range(min(LANES, len(start) - first)):

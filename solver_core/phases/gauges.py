@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +115,10 @@ class Gauges:
         backwards = np.flatnonzero(np.isfinite(reverse).any(axis=0) & circuit.closed)
         limited = np.flatnonzero(np.isfinite(export).any(axis=0))
         sources = np.flatnonzero(network.nodes.is_source)[limited]
-        matrix, power_slots = circuit.meters[rated], np.zeros((0, width), np.int64)
+        matrix, power_slots = (
+            circuit.meters if len(rated) == len(grid.meters[0]) else circuit.meters[rated],
+            np.zeros((0, width), np.int64),
+        )
         offsets = np.zeros((len(network.hours), len(backwards) + len(sources), width), complex)
         if offsets.size:
             into_lines, line_slots = circuit.power_meters(backwards, circuit.forwards[backwards])
@@ -155,6 +159,7 @@ class Gauges:
         is_ramped = bool(settings.independent_plants)
         self.task = Task(circuit.system, meters, np.array(hours), shares, *taps, is_ramped, idle, idle_rows, low, high)
 
+    @cached_property
     def gross(self) -> tuple[np.ndarray, np.ndarray]:
         """The range of each row that no plant may leave on its way up, even if more output would bring it back."""
         task, (voltages, currents) = self.task, self._ends[:2]

@@ -8,12 +8,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_matrix, csr_matrix
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse import csr_matrix
 
 from ..base.errors import Finding, InputError
 from ..base.language import marked, tr
 from ..network.model import Network
+from .blocks import walk
 from .controls import taps_of
 from .elements import (
     PHASES,
@@ -36,14 +36,10 @@ _DAMAGE = (ValueError, KeyError, TypeError, IndexError)
 
 def node_tree(network: Network, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """The nodes from the sources outwards, and each one's parent or -1. None unless radial; parallel lines are one."""
-    count, sources = len(network.nodes), np.flatnonzero(network.nodes.is_source)
     start, end = network.lines.from_node[closed], network.lines.to_node[closed]
-    rows, columns = np.concatenate([start, sources]), np.concatenate([end, np.full(len(sources), count)])
-    graph = csr_matrix((np.ones(len(rows)), (rows, columns)), (count + 1, count + 1))
-    order, parent = breadth_first_order(graph, count, directed=False)
-    if len(order) <= count or not ((parent[start] == end) | (parent[end] == start)).all():
-        return None
-    return order[1:].astype(np.int64), np.where(parent[:count] == count, -1, parent[:count]).astype(np.int64)
+    order, parent = walk(start.astype(np.int64), end.astype(np.int64), network.nodes.is_source.copy())
+    is_radial = len(order) == len(parent) and ((parent[start] == end) | (parent[end] == start)).all()
+    return (order, parent) if is_radial else None
 
 
 class PhaseGrid:
@@ -101,20 +97,16 @@ class PhaseGrid:
         line, place = np.nonzero(self._is_metered)
         return line, place
 
-    @cached_property
-    def meters_by_line(self) -> np.ndarray:
-        """[place, line]: a line's last meter pads, and -1 is for one that has none."""
-        count = np.bincount(self.meters[0], minlength=len(self.network.lines))
-        places = np.minimum(np.arange(max(count.max(), 1))[:, None], count - 1)
-        return np.where(count > 0, np.cumsum(count) - count + places, -1)
-
     def currents(self, blocks: np.ndarray, line: np.ndarray, place: np.ndarray) -> csr_matrix:
         """Times the voltages, the currents into these conductors of lines."""
         values = blocks[line, place]
         row, column = np.nonzero(values)
-        return coo_matrix(
-            (values[row, column], (row, self.line_slots[line[row], column])), (len(line), self.earth + 1)
-        ).tocsr()
+        entries = (
+            values[row, column],
+            self.line_slots[line[row], column],
+            np.searchsorted(row, np.arange(len(line) + 1)),
+        )
+        return csr_matrix(entries, (len(line), self.earth + 1))
 
     @cached_property
     def amperes(self) -> np.ndarray:
@@ -194,29 +186,28 @@ class PhaseGrid:
             rows = np.array(members)
             try:
                 places = np.array([here.index(one) for one in start] + [width + there.index(one) for one in end], int)
-                matrices = self._stored(rows, len(start), len(end)) if rated_ends else None
+                matrices = (
+                    unpacked([self._line_models[row]["y"] for row in members], len(places)) if rated_ends else None
+                )
             except _DAMAGE:
                 message = tr("It is damaged, or its conductors are not those of the line's nodes.")
                 raise refusal(
                     "lines", lines.id[rows[0]], "phase_model", message, tr("Import the model again.")
                 ) from None
             if len(places):
-                blocks[np.ix_(rows, places, places)] = (
+                blocks[rows[:, None, None], places[:, None], places] = (
                     plain_matrices(self.network, rows, start) if matrices is None else matrices
                 )
-                metered[np.ix_(rows, places[: len(start) if rated_ends == 1 else None])] = True
-        self._note_assumptions(lacking)
+                metered[rows[:, None], places[: len(start) if rated_ends == 1 else None]] = True
+        is_stored = np.array([bool(model) for model in self._line_models], bool)[:, None]
+        base = np.where(is_stored, self.base_kv[np.column_stack([lines.from_node, lines.to_node])], 1.0).repeat(
+            width, 1
+        )
+        blocks *= base[:, :, None] * base[:, None, :]  # stored ones are in siemens
+        self._note_assumptions(lacking, ~is_stored[:, 0])
         return blocks, metered
 
-    def _stored(self, rows: np.ndarray, at_start: int, at_end: int) -> np.ndarray:
-        lines = self.network.lines
-        base = np.repeat(
-            self.base_kv[np.column_stack([lines.from_node[rows], lines.to_node[rows]])], [at_start, at_end], 1
-        )
-        siemens = unpacked([self._line_models[row]["y"] for row in rows], at_start + at_end)
-        return np.asarray(siemens * base[:, :, None] * base[:, None, :])
-
-    def _note_assumptions(self, lacking: list[str]) -> None:
+    def _note_assumptions(self, lacking: list[str], is_plain: np.ndarray) -> None:
         lines = self.network.lines
         if lacking:
             message = tr(
@@ -225,7 +216,7 @@ class PhaseGrid:
                 lacking=lacking[0],
             )
             self.findings.append(Finding("warning", "phase_missing", message, assumed=True, elements=tuple(lacking)))
-        plain = np.array([model is None for model in self._line_models], bool) & (lines.r_ohm + np.abs(lines.x_ohm) > 0)
+        plain = is_plain & (lines.r_ohm + np.abs(lines.x_ohm) > 0)
         if count := int((plain & np.isnan(lines.r0_ohm + lines.x0_ohm)).sum()):
             message = tr(
                 "{count} lines have no zero-sequence impedance. It is taken as {zero_sequence_ratio:g} times the"
@@ -255,7 +246,7 @@ class PhaseGrid:
                 )
             elif nodes.is_source[node]:
                 try:
-                    blocks[sources[node], :size, :size] = unpacked(model["source_y"], size) * base
+                    blocks[sources[node], :size, :size] = unpacked([model["source_y"]], size)[0] * base
                     behind[sources[node], :size] = np.array(model["source_pu"], float).view(complex)
                 except _DAMAGE:
                     raise damaged("nodes", nodes.id[node]) from None
@@ -263,7 +254,7 @@ class PhaseGrid:
             if model and "y" in model:
                 size = self.size[node]
                 try:
-                    shunts[node, :size, :size] = unpacked(model["y"], size) * self.base_kv[node] ** 2
+                    shunts[node, :size, :size] = unpacked([model["y"]], size)[0] * self.base_kv[node] ** 2
                 except _DAMAGE:
                     raise damaged("nodes", nodes.id[node]) from None
         return shunts, blocks, behind

@@ -250,8 +250,8 @@ def _teach_numba() -> None:
     define(every, 1, lambda a: widest(a, reals), lambda builder, a: a)
     define(lane_numbers, 0, lambda: reals, lambda builder: [ir.Constant(vector, list(map(float, range(LANES))))])
     define(where, 3, lambda holds, a, b: truths if a == truths else widest(a, b, reals), chosen)
-    for function, sign in ((larger, ">"), (smaller, "<")):
-        define(function, 2, real, lambda builder, a, b, sign=sign: chosen(builder, compared(sign)(builder, b, a), b, a))
+    for pick, sign in ((larger, ">"), (smaller, "<")):
+        define(pick, 2, real, lambda builder, a, b, sign=sign: chosen(builder, compared(sign)(builder, b, a), b, a))
     define(paired, 2, lambda a, b: widest(a, b, types.complex128), lambda builder, a, b: a + b)
     define(conj, 1, widest, lambda builder, a: [a[0], *map(builder.fneg, a[1:])])
     define(dot, 2, real, inner)
@@ -348,6 +348,14 @@ def _teach_numba() -> None:
 
 if COMPILES:
     _teach_numba()
+
+
+@lean_kernel
+def how_many(holds: Lanes) -> int:
+    count = 0
+    for lane in range(LANES):
+        count += at(holds, lane)
+    return count
 
 
 @lean_kernel

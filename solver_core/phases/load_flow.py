@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.compiled import Record, inlined_kernel, kernel, lean_entry, lean_kernel, plain_int, record
+from ..base.compiled import Record, inlined_kernel, kernel, lean_entry, lean_kernel, record
 from . import lanes
 from .blocks import Factors, sweep
 from .lanes import (
@@ -154,6 +154,20 @@ def set_tangents(loads: np.ndarray, voltage: np.ndarray) -> None:
         load.in_mirror = half * (across * (1 / size)) * (across * (1 / size)) if size > 0 else 0j
 
 
+@lean_entry
+def add_loads(own: np.ndarray, loads: np.ndarray, slot_node: np.ndarray, first: np.ndarray) -> None:
+    """What the matrix has of them, into the nodes' blocks."""
+    for index in range(len(loads)):
+        load = loads[index]
+        for one in (np.int64(load.a), np.int64(load.b)):
+            for other in (np.int64(load.a), np.int64(load.b)):
+                if max(one, other) < len(slot_node) and load.a != load.b:
+                    node, sign = slot_node[one], 1 if one == other else -1
+                    pair = own[node, one - first[node], other - first[node]]
+                    pair[0] += sign * (load.in_matrix + load.in_mirror)
+                    pair[1] += sign * 1j * (load.in_matrix - load.in_mirror)
+
+
 @lean_kernel
 def _winding_current(controls: Controls, winding: int, place: int, voltage: np.ndarray) -> Lanes:
     current = 0j
@@ -179,7 +193,7 @@ def _add_taps(controls: Controls, position: np.ndarray, voltage: np.ndarray, cur
 
 @lean_kernel
 def _settle(system: System, hour: int, room: Room, voltage: np.ndarray, within: Lanes, busy: Lanes) -> Lanes:
-    """Iterates the busy lanes of `voltage` to the load flow in which each feed gives its power. Returns which settle."""
+    """Iterates the busy lanes to the load flow in which each feed gives its power. Returns those that settle."""
     current, fresh, loads, controls = room.work[0], room.work[1], system.loads[hour], system.controls
     before, settled = every(0.0), busy & ~busy
     for _ in range(MOST_ITERATIONS):
@@ -342,7 +356,7 @@ def rest_points(
         disconnect(room.feeds, earth)
         spread(own, voltage[first])
         for lane in range(count):
-            point, free = first + lane, plain_int(0)
+            point, free = first + lane, 0
             if lane:
                 set_lane(own, lane, voltage[point])
             for control in range(len(sides)):

@@ -26,9 +26,17 @@ def load_table(
     nodes = network.nodes
     base_kv, rows, owners = nodes.kv / math.sqrt(3), [], []
 
+    first_slots = first.tolist()
+
     def add(node: int, load: Load) -> None:
-        a, b = (first[node] + conductors[node].index(one) if one else earth for one in load[:2])
-        rows.append((a, b, *map(float, load[2:])))
+        a, b, own = load[0], load[1], conductors[node]
+        rows.append(
+            (
+                first_slots[node] + own.index(a) if a else earth,
+                first_slots[node] + own.index(b) if b else earth,
+                *map(float, load[2:]),
+            )
+        )
         owners.append(node)
 
     by_phase = np.column_stack([getattr(nodes, p) + 1j * getattr(nodes, q) for p, q in PHASE_LOADS])
@@ -58,7 +66,8 @@ def load_table(
             add(node, Load(phase, 0, 0.0, 0.0, base_kv[node]))
             power.append(rest[:, node, None] / len(phases))
 
-    columns = dict(zip(Load._fields, np.array(rows).reshape(-1, len(Load._fields)).T))
+    table = np.concatenate([table, np.array(rows[len(table) :]).reshape(-1, len(Load._fields))])
+    columns = dict(zip(Load._fields, table.T))
     columns["per_base"] = base_kv[np.array(owners, int)] / columns["kv"]
     loads, powers = np.zeros((len(wanted), len(rows)), (np.record, LOAD)), np.concatenate(power, axis=1)
     for name in ("a", "b", *LAW):

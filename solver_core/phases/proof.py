@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +11,16 @@ from .circuit import Circuit
 from .climb import points_for
 from .enclosure import cover_all, excess_at
 from .gauges import Gauges, Task
+from .lanes import LANES
 from .tube import BOUND, Bounds, load_bounds
 
-# Whether the loads are smoothed, and the most load flows. Few come first, since all lanes wait for the slowest.
-PASSES = (False, 2), (False, 4), (True, 24), (False, 32), (True, 32)
-NO_VOLTAGES = np.zeros((0, 0), complex)
+MOST_FLOWS = 24  # in one turn
+HEADWAY = 1.1  # the least growth of the output that is ruled out for which a turn has been of use
 
 
 class _Model(NamedTuple):
     task: Task
     bounds: Bounds
-    gross: np.ndarray  # [low or high, row]
 
 
 class Proof:
@@ -33,7 +31,7 @@ class Proof:
     def excess(self, terminals: np.ndarray, mw: np.ndarray) -> np.ndarray:
         """[plant, scene]: above 0 where a limit is broken, with every tap at a position where it could rest."""
         task, found = self._task._replace(is_ramped=False), np.zeros((len(mw), len(self._task.hours)))
-        excess_at(task, points_for(task, 1), terminals, self._unit * mw, found, NO_VOLTAGES)
+        excess_at(task, points_for(task, 1), terminals, self._unit * mw, found)
         return found
 
     def ceilings(self, terminals: np.ndarray, from_mw: np.ndarray, may_return: np.ndarray) -> np.ndarray:
@@ -43,20 +41,29 @@ class Proof:
         """
         task, start, reached, is_done = self._task, from_mw.copy(), from_mw.copy(), np.zeros(len(from_mw), bool)
         room = points_for(task, 1), lanes.zeros(4, task.idle.shape[1])
-        for is_smoothed, most_flows in PASSES:
-            if not len(rows := np.flatnonzero(~is_done)):
-                break
+
+        def cover(rows: np.ndarray, is_smoothed: bool, most_flows: int, least_busy: int = 1) -> np.ndarray:
+            """Returns those of the rows that have made headway."""
+            if not len(rows := rows[~is_done[rows]]):
+                return rows
             scenes = self.excess(terminals[rows], reached[rows]).argmax(axis=1) if len(task.hours) > 1 else 0
-            kinds = 2 * scenes + may_return[rows]
+            kinds, before = 2 * scenes + may_return[rows], reached[rows]
             for kind in np.unique(kinds).tolist():
                 (scene, returns), own = divmod(kind, 2), rows[kinds == kind]
                 model, found = self._model(scene, is_smoothed), (start[own], reached[own], is_done[own])
-                gross = model.gross.copy() if returns else model.gross
-                if returns:
-                    gross[1, : task.idle.shape[1]] = np.inf
-                known = model.task, task, is_smoothed, model.bounds, gross, scene
-                cover_all(*known, *room, terminals[own], self._unit, most_flows, *found)
+                known = model.task, task, is_smoothed, model.bounds, self._gross(scene, returns), scene
+                cover_all(*known, *room, terminals[own], self._unit, most_flows, least_busy, *found)
                 start[own], reached[own], is_done[own] = found
+            return rows[reached[rows] > HEADWAY * before]
+
+        rows = np.argsort(from_mw, kind="stable")  # plants that are alike take as many load flows
+        cover(rows, False, 6, LANES // 2)
+        cover(rows, False, 4)
+        if is_done.all():
+            return start
+        # With a long way still to go, the loads as they are would only fail where the smoothed ones did.
+        far = np.intersect1d(cover(rows, True, MOST_FLOWS), rows[may_return])
+        cover(np.union1d(far, cover(np.setdiff1d(rows, far), False, MOST_FLOWS)), True, MOST_FLOWS)
         return np.where(is_done, start, np.inf)
 
     def _model(self, scene: int, is_smoothed: bool) -> _Model:
@@ -65,8 +72,10 @@ class Proof:
         return self._models[scene, is_smoothed]
 
     def _made(self, scene: int, is_smoothed: bool) -> _Model:
-        task, circuit, reference = self._task, self._circuit, self._circuit.references
-        hour, anchor, earth = task.hours[scene], task.idle[scene], len(reference) - 1
+        task, circuit, grid = self._task, self._circuit, self._circuit.grid
+        hour, anchor, earth, floating = task.hours[scene], task.idle[scene], grid.earth, np.flatnonzero(circuit.floats)
+        reference = np.full(earth + 1, earth)
+        reference[grid.slots(floating)[:, 1:]], reference[earth] = grid.first[floating, None], earth
         true, bounds = task.system.loads[hour], np.zeros(task.system.loads.shape[1], BOUND)
         a, b = true["a"].astype(int), true["b"].astype(int)
         bounds["a"] = np.where(a == reference[b], earth, np.where(a == earth, reference[b], a))
@@ -87,9 +96,12 @@ class Proof:
             task = task._replace(system=circuit.with_tangents(loads, {hour: anchor}))
         load_bounds(task.system.loads[hour], bounds)
         factors = task.system.factors
-        own = Bounds(reference, factors.counted_from(reference).norms(), factors.transposed(), anchor, bounds, true)
-        return _Model(task, own, np.ascontiguousarray(self._gross[:, scene]))
+        norms = (factors.counted_from_first(circuit.floats, circuit.parent) if len(floating) else factors).norms()
+        return _Model(task, Bounds(reference, norms, factors.transposed(), anchor, bounds, true))
 
-    @cached_property
-    def _gross(self) -> np.ndarray:
-        return np.array(self._gauges.gross())
+    def _gross(self, scene: int, may_return: int) -> np.ndarray:
+        """[low or high, row]"""
+        gross = np.array([one[scene] for one in self._gauges.gross])
+        if may_return:
+            gross[1, : self._task.idle.shape[1]] = np.inf
+        return gross

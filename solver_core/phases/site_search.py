@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from .proof import Proof
 from .switchings import Change, Switchings
 
 FIRST_RISE_PU, MOST_FIRST_MW = 0.02, 2.0  # of the first plant that is tried
-SLOTS_AT_ONCE = 400_000  # times points, in one piece of work
+SLOTS_SEARCHED, SLOTS_PROVEN = 100_000, 600_000  # times places, in one piece of work
 SLOTS_KEPT = 50_000  # of the switchings that are kept from the search for the proof
 FIRST_CUT = 2e-4  # of a plant that fails the audit: the share first taken off, which then grows
 # A voltage that a plant raises turns and falls again as its angle grows. Moves are the plant's current times the
@@ -33,8 +33,7 @@ SAFE_MOVE_PU, SAFE_SHARE_OF_RETURN = 0.25, 0.6
 RETURN_PROBES = np.array([0.85, 0.95, 1.0, 1.05, 1.1, 1.2])
 
 
-@dataclass(frozen=True)
-class Offer:
+class Offer(NamedTuple):
     """A plant that has passed the audit."""
 
     p_mw: float
@@ -81,7 +80,7 @@ class SiteSearch:
                 if not self._control.stop_reason() and (switching := self._on(change)):
                     self._search(switching, change, k, (number, len(fresh)))
                 self._searched.add(change)
-            aims = np.array([_just_above(offer, self.gap) for offer in self.best])
+            aims = self._just_above(self.gap)
             bounds = aims.copy() if self.can_prove and self._switchings.is_complete else np.full(len(aims), np.inf)
             for number, change in enumerate(changes):
                 known = self._ceilings.setdefault(change, np.full(len(self.site), np.inf))
@@ -109,16 +108,22 @@ class SiteSearch:
         return found
 
     def _in_pieces(
-        self, job: Callable[[np.ndarray], None], places: np.ndarray, words: str, k: int | None, of: tuple[int, int]
+        self,
+        job: Callable[[np.ndarray], None],
+        places: np.ndarray,
+        slots: int,
+        words: str,
+        k: int | None,
+        of: tuple[int, int],
     ) -> None:
-        size = LANES * max(1, SLOTS_AT_ONCE // (LANES * self._switchings.today.grid.earth * self._scenes))
+        size = LANES * max(1, slots // (LANES * self._switchings.grid.earth * self._scenes))
         pieces = [places[first : first + size] for first in range(0, len(places), size)]
         each = self._pool.map if min(len(pieces), self.settings.worker_count()) > 1 else map
         for done, _ in enumerate(each(lambda piece: self._control.stop_reason() or job(piece), pieces), 1):  # type: ignore[func-returns-value]
             self._control.report(words, fraction=(of[0] + done / len(pieces)) / of[1], k=k)
 
     def _search(self, switching: _Switching, change: Change, k: int | None, of: tuple[int, int]) -> None:
-        floors = np.array([_just_above(offer, self.gap / 2) for offer in self.best])[self.site]
+        floors = self._just_above(self.gap / 2)[self.site]
         usual = min(max(0.0, self.ratios[0]), self.ratios[1])
         ratios = np.array([offer.ratio if offer else usual for offer in self.best])[self.site]
         offers: dict[int, Offer] = {}
@@ -128,11 +133,12 @@ class SiteSearch:
 
         if switching.is_settled:
             switching.gauges  # noqa: B018 (made once, before the threads share it)
-            self._in_pieces(job, np.flatnonzero(floors < MOST_MW), tr("Searching by phase"), k, of)
-        for place, offer in sorted(offers.items()):
-            so_far = self.best[self.site[place]]
-            if so_far is None or offer.p_mw > so_far.p_mw:
-                self.best[self.site[place]] = offer
+            self._in_pieces(job, np.flatnonzero(floors < MOST_MW), SLOTS_SEARCHED, tr("Searching by phase"), k, of)
+        places = sorted(offers)
+        for place, site in zip(places, self.site[places].tolist()):
+            so_far = self.best[site]
+            if so_far is None or offers[place].p_mw > so_far.p_mw:
+                self.best[site] = offers[place]
 
     def _prove(
         self, change: Change, places: np.ndarray, from_mw: np.ndarray, k: int | None, of: tuple[int, int]
@@ -146,12 +152,13 @@ class SiteSearch:
             found[rows] = switching.ceilings(places[rows], from_mw[rows])
 
         if switching.is_settled:
-            self._in_pieces(job, np.arange(len(places)), tr("Proving by phase"), k, of)
+            self._in_pieces(job, np.arange(len(places)), SLOTS_PROVEN, tr("Proving by phase"), k, of)
         return found
 
-
-def _just_above(offer: Offer | None, gap: float) -> float:
-    return 0.0 if offer is None else offer.p_mw + 0.99 * gap * max(offer.p_mw, GAP_FLOOR_MW)
+    def _just_above(self, gap: float) -> np.ndarray:
+        """Each node's best output, or 0."""
+        best = np.array([offer.p_mw if offer else -1.0 for offer in self.best])
+        return np.where(best < 0, 0.0, best + 0.99 * gap * np.maximum(best, GAP_FLOOR_MW))
 
 
 class _Switching:
@@ -189,7 +196,7 @@ class _Switching:
         """By place, rough MW: what the ratings carry, where the voltage is back down, and what moves it by 1 pu."""
         circuit, search, lines = self.audit.circuit, self._search, self.audit.network.lines
         grid, closed = circuit.grid, np.flatnonzero(circuit.closed)
-        today = np.max([self.audit.idle(scene).current_a[:, 0] for scene in circuit.scenes], axis=0)
+        today = np.max([state.current_a[:, 0] for state in self.audit.idle_states], axis=0)
         most_pu = (np.maximum(lines.rating_a * search.settings.max_loading / 100, today) + today) / grid.amperes
         fed = np.where(circuit.forwards, lines.to_node, lines.from_node)[closed]
         carried, parent = np.bincount(fed, most_pu[closed], len(circuit.parent)).tolist(), circuit.parent.tolist()
@@ -220,7 +227,7 @@ class _Switching:
         if search.settings.independent_plants:
             return offers
         rated, back, per_pu = self._reach
-        if len(rows := np.flatnonzero(self._relieves[places])):
+        if self.audit.idle_violations and len(rows := np.flatnonzero(self._relieves[places])):
             # The rating then binds in reverse, well before the current is as large again as it is today.
             own, so_far = places[rows], [offers[one].p_mw if one in offers else 0.0 for one in places[rows].tolist()]
             floor, start = np.maximum(np.maximum(floors[rows], so_far), 1e-6), np.minimum(rated, per_pu / 2)[own]
@@ -255,7 +262,7 @@ class _Switching:
         found, places, floors, offers = found[better], places[better], floors[better], {}
         output = search.sign * found["p_mw"] * (1 + 1j * found["ratio"])
         shares, fails_when_off = (
-            self._shares_that_hold(places, output, floors, near[better]),
+            self._shares_that_hold(places, output, floors, near if len(better) == len(near) else near[better]),
             bool(self.audit.idle_violations),
         )
         states = list(self.audit.states(self._terminals[places], np.diag(output * shares))) if self._has_taps else []
@@ -290,7 +297,8 @@ class _Switching:
         low, high, cut = np.zeros(len(places)), np.ones(len(places)), 0.0
 
         def audit(rows: np.ndarray, share: np.ndarray) -> None:
-            kept = self.audit.holds(self._terminals[places[rows]], np.diag(output[rows] * share), near[rows])
+            start = near if len(rows) == len(near) else near[rows]
+            kept = self.audit.holds(self._terminals[places[rows]], np.diag(output[rows] * share).T, start)
             low[rows[kept]], high[rows[~kept]] = share[kept], share[~kept]
 
         while cut < 20 and len(rows := np.flatnonzero((low == 0) & (high * np.abs(output.real) >= floors))):

@@ -19,6 +19,7 @@ from ..results.plans import LineState, NodeState
 from .circuit import NO_OUTPUT, NO_TERMINALS, Circuit, Flows, Scene
 from .elements import TURN
 from .load_flow import HELD
+from .sizes import least_and_most
 
 
 class Phasors(NamedTuple):
@@ -59,7 +60,7 @@ class PhaseState(State):
 
     @cached_property
     def flows(self) -> Phasors:  # type: ignore[override]
-        return Phasors(self.solved.converged, np.ascontiguousarray(self.solved.voltage.T))
+        return Phasors(self.solved.converged, self.solved.voltage.T)
 
     @cached_property
     def off(self) -> PhaseState:  # type: ignore[override]
@@ -80,19 +81,17 @@ class PhaseState(State):
     def _magnitude(self) -> np.ndarray:
         return _sizes(self.flows.voltage)
 
-    def _worst(self, by_slot: np.ndarray, pick: np.ufunc) -> np.ndarray:
-        """Over each node's live phases. One that has none reads as the earth."""
-        slots = self.circuit.phase_slots
-        slots = np.where(slots < 0, slots.max(axis=1)[:, None], slots)
-        return np.asarray(pick(pick(by_slot[slots[:, 0]], by_slot[slots[:, 1]]), by_slot[slots[:, 2]]))
-
     @cached_property
+    def _voltage_range(self) -> tuple[np.ndarray, np.ndarray]:
+        return least_and_most(self.circuit.node_voltages, self.solved.voltage)
+
+    @property
     def lowest_pu(self) -> np.ndarray:
-        return self._worst(self._magnitude, np.minimum)
+        return self._voltage_range[0]
 
-    @cached_property
+    @property
     def highest_pu(self) -> np.ndarray:
-        return self._worst(self._magnitude, np.maximum)
+        return self._voltage_range[1]
 
     @cached_property
     def voltage_pu(self) -> np.ndarray:
@@ -101,7 +100,9 @@ class PhaseState(State):
 
     @property
     def change_percent(self) -> np.ndarray:
-        return 100 * self._worst(np.abs(self._magnitude - self.off._magnitude), np.maximum)
+        """The worst of each node's phases. One that is not live reads as the earth."""
+        slots, change = self.circuit.phase_slots, np.abs(self._magnitude - self.off._magnitude)
+        return np.asarray(100 * np.maximum(np.maximum(change[slots[:, 0]], change[slots[:, 1]]), change[slots[:, 2]]))
 
     @property
     def most_unbalance(self) -> float:
@@ -116,10 +117,10 @@ class PhaseState(State):
         found[whole] = 100 * np.minimum(one, other) / np.maximum(np.maximum(one, other), 1e-12)
         return found
 
-    @cached_property
-    def _meter_pu(self) -> np.ndarray:
+    def _meter_a(self, meters: np.ndarray) -> np.ndarray:
         circuit, controls = self.circuit, self.circuit.regulators.controls
-        (line, place), found = circuit.grid.meters, _sizes(circuit.meters @ self.flows.voltage)
+        line, place = (one[meters] for one in circuit.grid.meters)
+        found = _sizes(circuit.meters[meters] @ self.flows.voltage) * circuit.grid.amperes[line, None]
         for row, step, control in zip(circuit.regulators.rows, controls.step, controls.control):
             tapped = (line == row) & (place // circuit.grid.width == circuit.grid.taps[row].end)
             found[tapped] /= 1 + step * self.solved.position[:, control]
@@ -127,11 +128,12 @@ class PhaseState(State):
 
     @cached_property
     def current_a(self) -> np.ndarray:
-        grid = self.circuit.grid
-        found = self._meter_pu[grid.meters_by_line[0]]
-        for meters in grid.meters_by_line[1:]:
-            np.maximum(found, self._meter_pu[meters], out=found)
-        return np.asarray(found * (grid.amperes * (grid.meters_by_line[0] >= 0))[:, None])
+        circuit, line = self.circuit, self.circuit.grid.meters[0]
+        found = least_and_most(circuit.line_currents, self.solved.voltage)[1]
+        if len(tapped := circuit.regulators.rows):
+            found[tapped], meters = 0.0, np.flatnonzero(np.isin(line, tapped))
+            np.maximum.at(found, line[meters], self._meter_a(meters))
+        return found
 
     @cached_property
     def loading_percent(self) -> np.ndarray:
@@ -185,7 +187,7 @@ class PhaseState(State):
         grid, lines = self.circuit.grid, self.network.lines
         line, place = grid.meters
         phases: list[dict[str, float]] = [{} for _ in lines.id]
-        amperes = (self._meter_pu[:, 0] * grid.amperes[line]).tolist()
+        amperes = self._meter_a(np.arange(len(line)))[:, 0].tolist()
         for row, conductor, current in zip(line.tolist(), grid.conductor_of[grid.outer_slots[line, place]], amperes):
             phases[row][str(conductor)] = max(current, phases[row].get(str(conductor), 0.0))
         columns = self.circuit.closed, self.current_a[:, 0], self.loading_percent[:, 0], self.line_power[:, 0]

@@ -208,7 +208,8 @@ class _Reader:
     def _node(self, name: str) -> Row:
         bus, loads = self._buses[name], self._loads[name]
         nodes = sorted(bus["conductors"])
-        conductors, model = [(name, node) for node in nodes], {"conductors": nodes}
+        conductors = [(name, node) for node in nodes]
+        model: dict[str, Any] = {"conductors": nodes}
         row = {
             "id": name,
             **{field: bus[field] for field in ("kv", "x", "y")},

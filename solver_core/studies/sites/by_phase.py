@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cache
 
 from ...base.compiled import warm_up
 from ...base.control import Control, relative_gap
@@ -15,7 +16,7 @@ from ...network.phases import SINGLE_PHASE
 from ...phases.audit import audit_of_today
 from ...phases.gauges import GROSS_PU, GROSS_SHARE
 from ...phases.site_search import Offer, SiteSearch, exercise_proof, exercise_search
-from ...phases.switchings import Switchings
+from ...phases.switchings import Change, Switchings
 from ...powerflow.existing import tolerated
 from ...results.sites import Site, SitesResult
 from .answers import ALREADY_BROKEN, AT_NOSE, NEGLIGIBLE_MW, NO_LIMIT, NO_PLAN, NONE_FITS, ONLY_WHILE_RUNNING, STOPPED
@@ -92,9 +93,13 @@ def sites_by_phase(network: Network, blank: SitesResult, ratios: tuple[float, fl
 class _Writer:
     def __init__(self, network: Network, already: str, search: SiteSearch) -> None:
         self._gap, self._why_open = search.gap, NOT_RULED_OUT if search.can_prove else None
-        self._lines, self._already = network.lines, already
+        self._lines, self._already, self._switched = network.lines, already, cache(self._opened_and_closed)
         self._shares = {hour.name: hour.generation_share for hour in network.hours if hour.generation_share > 0}
         self._tolerated = {(one.limit, one.element, one.case) for one in network.eased or ()}
+
+    def _opened_and_closed(self, change: Change) -> list[tuple[str, ...]]:
+        lines = self._lines
+        return [tuple(lines.id[row] for row in change if lines.closed[row] == was) for was in (True, False)]
 
     def site(self, node: str, k: int | None, offer: Offer | None, bound: float, stopped: str | None) -> Site:
         known = bound if math.isfinite(bound) else None
@@ -105,7 +110,8 @@ class _Writer:
             reason = STOPPED if stopped else NO_PLAN
             reason = tr(reason) + self._already if self._already else reason
             return Site(node, k, stopped or "unproven", None, known, None, reason=reason)
-        (limit, element, case), lines, q_mvar = offer.limit, self._lines, offer.p_mw * offer.ratio + 0.0
+        (limit, element, case), q_mvar = offer.limit, offer.p_mw * offer.ratio + 0.0
+        opened, closed = self._switched(offer.change)
         if limit == UNLIMITED:
             return Site(node, k, "unproven", None, None, None, limit=UNLIMITED, reason=NO_LIMIT)
         is_tolerated, is_proven = offer.limit in self._tolerated, relative_gap(offer.p_mw, bound) <= self._gap
@@ -120,8 +126,8 @@ class _Writer:
             capacity_mw=offer.p_mw,
             bound_mw=known,
             q_mvar=q_mvar,
-            opened=tuple(lines.id[row] for row in offer.change if lines.closed[row]),
-            closed=tuple(lines.id[row] for row in offer.change if not lines.closed[row]),
+            opened=opened,
+            closed=closed,
             limit=limit,
             limit_element=element,
             limit_case=case,
