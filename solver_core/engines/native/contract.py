@@ -23,7 +23,7 @@ _BLAME_SHARE = 0.1
 _PROGRESS = 0.7
 _PASSES = plain_int(1)  # of adding rows, for each flow that is tightened
 # The most lines whose η is a variable. More make the ceiling tighter and each pivot slower.
-SPARE_COLUMNS = plain_int(80)
+SPARE_COLUMNS = plain_int(50)
 _REACHED = 0.01  # of a width: a side that the program's point comes this near to is not worth tightening
 SIDE = record("", "case slot kind side")
 

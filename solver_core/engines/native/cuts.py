@@ -22,6 +22,7 @@ SLACK_SHARE = 0.05  # of a ceiling's excess over what is enough: by this much a 
 _NO_LEANING = (0.0, 0.0, 0.0)
 _SIDE, _RATING = 0, 1
 _NU_WEIGHT = 100  # an excess in ν counts as this many MVA
+_BREACH_SHARE = 0.3  # of the worst: a lesser breach waits, since mending the worst often mends it too
 _LEAST_EXCESS = 2e-9
 _RATING_PRECISION = 2e-8  # relative
 
@@ -85,13 +86,17 @@ def _separate(flat: Flat, piece: Piece, linear: Linear, program: Program, flows:
             added += cut_gauges(piece, linear, program, flows, case, precision)
         if added < 0:
             return EMPTY
+        worst_side = worst_rating = 0.0
+        for run in range(len(active)):
+            worst_side = max(worst_side, linear.worst[run, _SIDE].excess)
+            worst_rating = max(worst_rating, linear.worst[run, _RATING].excess)
         for run in range(len(active)):
             side, rating = linear.worst[run, _SIDE], linear.worst[run, _RATING]
-            if side.excess > 0:
+            if side.excess > _BREACH_SHARE * worst_side:
                 if not _cut_side(linear, program, case, side.slot, side.which, flows[case, active[side.slot]]):
                     return EMPTY
                 added += 1
-            if rating.excess > 0:
+            if rating.excess > _BREACH_SHARE * worst_rating:
                 box = flows[case, active[rating.slot]]
                 if not _cut_rating(linear, program, case, rating.slot, flat.meters[rating.which], box):
                     return EMPTY

@@ -14,7 +14,7 @@ from .piece import Piece, grow, walk
 from .ranges import OPTION, attach, fits, list_options
 
 NO_SPLIT, NOTHING_FITS = -1, -2
-_SMALL_ROUNDS, _ROUNDS = 2, 4
+_ROUNDS = 4
 # Its ceiling, its ranges along the loops' path, and a box by place in the core (empty at first).
 Family = tuple[float, np.ndarray, np.ndarray]
 
@@ -53,17 +53,15 @@ def divide(
     piece = _family_piece(flat, loops, tables, roots, ranges, rows)
     apply_box(loops, box, piece)
     finite = cutoff > -np.inf
-    precision, dropped = 1e-7 if finite else 1e-4, -np.inf
+    precision = 1e-7 if finite else 1e-4
     if not wanted or len(box) == 0:  # most new families fall to the small program
-        rounds = _SMALL_ROUNDS * (finite and wanted > 0)
-        ceiling = min(ceiling, contract(flat, piece, new_relaxation(piece, ZERO), cutoff, rounds, precision, stop))
+        ceiling = min(ceiling, contract(flat, piece, new_relaxation(piece, ZERO), cutoff, ZERO, precision, stop))
         if ceiling <= cutoff or not wanted:
             return ceiling
-        dropped = cutoff  # tightening cut off points that may be worth as much
     work = new_relaxation(piece, SPARE_COLUMNS if finite else ZERO)
     ceiling = min(ceiling, contract(flat, piece, work, cutoff, _ROUNDS * finite, precision, stop))
     if ceiling <= cutoff:
-        return max(ceiling, dropped)
+        return ceiling
     split, upper_first = _narrow(piece, work, tables, ranges, wanted)
     if split == NO_SPLIT:
         waiting.append((ceiling, ranges, _keep_box(loops, piece)))

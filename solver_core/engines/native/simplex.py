@@ -230,7 +230,7 @@ def _improve(program: Program) -> None:
 @lean_kernel
 def _repair(program: Program, enough: float) -> bool:
     """Dual steps until no row is broken. False once it has proven that no point exists."""
-    basis, tableau, levels, cost = program.basis, program.tableau, program.levels, program.cost
+    basis, levels, cost = program.basis, program.levels, program.cost
     for _ in range(10 * len(basis) + 50):
         value = 0.0
         for index in range(len(basis)):
@@ -239,19 +239,38 @@ def _repair(program: Program, enough: float) -> bool:
         if value < enough - 1e-7 or entering < 0:
             break
         side = 1.0 if levels[VALUE, entering] > levels[HI, entering] else -1.0
-        leaving, dual, pull = -1, 1.0, 0.0
-        for index in range(len(basis)):
-            basic = basis[index]
-            basic.pull = side * tableau[index, entering]
-            own_pull, own_dual = basic.pull * basic.side, max(basic.dual * basic.side, 0.0) + 0.01 * _NUDGE
-            if own_pull > _LEAST_PIVOT and own_dual * pull < dual * own_pull:
-                leaving, dual, pull = index, own_dual, own_pull
+        leaving = _choose_leaving(program, entering, side)
         if leaving < 0:
             for index in range(len(basis)):
                 levels[SPARE, index] = -side * program.matrix[entering, index]
             return not _ceiling(program) < (-levels[HI, entering] if side > 0 else levels[LO, entering])
         _pivot(program, leaving, entering, side)
     return True
+
+
+@lean_kernel
+def _choose_leaving(program: Program, entering: int, side: float) -> int:
+    """The ratio test. A basic row that cannot mend the broken one by going all across is moved there, with no pivot."""
+    basis, tableau, levels, values = program.basis, program.tableau, program.levels, program.levels[VALUE]
+    for index in range(len(basis)):
+        basis[index].pull = side * tableau[index, entering]
+    while True:
+        leaving, dual, pull = -1, 1.0, 0.0
+        for index in range(len(basis)):
+            basic = basis[index]
+            own_pull, own_dual = basic.pull * basic.side, max(basic.dual * basic.side, 0.0) + 0.01 * _NUDGE
+            if own_pull > _LEAST_PIVOT and own_dual * pull < dual * own_pull:
+                leaving, dual, pull = index, own_dual, own_pull
+        if leaving < 0:
+            return leaving
+        basic, line = basis[leaving], tableau[leaving]
+        across = levels[HI, basic.row] - levels[LO, basic.row]
+        if not pull * across < side * (values[entering] - levels[HI if side > 0 else LO, entering]) - _FEASIBLE:
+            return leaving
+        basic.side = -basic.side
+        across *= basic.side
+        for row in range(_padded(program.size[0])):
+            values[row] += across * line[row]
 
 
 @lean_kernel
