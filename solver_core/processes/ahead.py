@@ -33,6 +33,7 @@ EXERCISES = (
     *USUAL,
     "solver_core.engines.native.engine:_exercise_with_faults",
     "solver_core.engines.sitemap.engine:_exercise_faults",
+    "solver_core.engines.native.engine:_exercise_routes",
     "solver_core.engines.independent:_exercise",
     "solver_core.engines.native.engine:_exercise_mesh",
     "solver_core.phases.site_search:exercise_proof",

@@ -19,7 +19,9 @@ from ...network.smallest import smallest_network
 from ...powerflow.short_circuit import FAULT_LIMITS
 from ...powerflow.sweep import load_flow
 from ..interface import Engine, Outcome
+from .layout import flatten
 from .least_losses import LeastLosses, suits
+from .routes.search import FEWEST_TIES, Routes
 from .runner import Runner
 from .scale import power_scale
 from .search import Search
@@ -41,6 +43,8 @@ def solve_natively(problem: Problem, budgets: Sequence[int | None], control: Con
     warm_up(_exercise if problem.faults is None else _exercise_with_faults, control)
     if suits(problem):
         warm_up(_exercise_mesh, control)
+    if problem.generation_weight > 0 and any(budget is None or budget >= 2 * FEWEST_TIES for budget in budgets):
+        warm_up(_exercise_routes, control)
     if control.cancel.is_set():
         return [Outcome(None, np.inf, control.seconds) for _ in budgets]
     if not has_much_to_merge(problem):
@@ -88,6 +92,12 @@ def _buses_out_of_limits(problem: Problem, plan: Plan) -> set[int]:
 def _exercise_mesh() -> None:
     problem = build_problem(smallest_network(), Settings(workers=1, loss_weight=0.5))
     LeastLosses(problem, {}, lambda closed: 0.0, lambda: False).run(0)
+
+
+def _exercise_routes() -> None:
+    problem = build_problem(smallest_network(), Settings())
+    with Runner(1, Control()) as runner:
+        Routes(flatten(problem), problem.grid.closed.astype(np.int8), 0).advance(0.0, 0.0, runner)
 
 
 def _exercise_with_faults() -> None:

@@ -55,6 +55,13 @@ class Runner:
         for future in flying:
             self._land(future)
 
+    def call(self, job: Callable[[], float]) -> float:
+        """One job that polls `stop`, while this thread goes on reporting."""
+        future = self._pool.submit(job)
+        while not wait([future], _POLL_SECONDS).done:
+            self.stopped()
+        return future.result()
+
     def _land(self, future: Future[Callable[[], None]]) -> None:
         while not future.done() and not (self.stopped() and future.cancel()):
             wait([future], _POLL_SECONDS)

@@ -11,6 +11,7 @@ from ...base.control import GAP_FLOOR_MW, Control, relative_gap
 from ...base.language import marked, tr
 from ...grid.problem import Plan, Problem
 from ..interface import Outcome
+from .exchange import exchanges
 from .fault_rows import flat_faults
 from .hubs import find_hubs
 from .ladder import Found, Ladder
@@ -18,13 +19,17 @@ from .layout import CLOSED, UNLIMITED, flatten
 from .least_losses import LeastLosses, suits
 from .market import Market, NoPlan
 from .parts import TooManyMoves
+from .routes.search import Routes, can_route
 from .runner import Runner
 from .scale import rescaled
+from .stopgap import Stopgap
 
 # Beyond this many ties a proof may be out of reach, so good plans are first sought by one exchange after another.
 _PROVABLE_TIES = 4
 _LEAST_UNITS, _NARROW = 6, 48  # generators, and their variables
-_EXCHANGE_GAP = 1e-3
+_EXCHANGE_GAP, _WIDEST_EXCHANGE = 1e-3, 3
+_ROUTES_WORK = 4e7
+_RUNG_GROWTH, _LONG_SECONDS = 8, 8.0  # a rung takes about so many times as long as the one before
 _FEWER_SHARE = 0.82  # of the gap: no plan with fewer changes is nearer than this to the bound
 _TOO_MANY = marked("There are too many sets of ties to prove this budget. The bound holds, but is not tight.")
 
@@ -39,7 +44,10 @@ class Search:
         self._ladder = Ladder(self._flat, self._faults, self._state, gap, problem.cutoff, runner)
         self._plans: dict[int, Found] = {}  # the best, by the number of ties closed
         self._ceilings: dict[int, float] = {}  # by rung
-        self._exchanged = 0
+        self._exchanged: dict[int, int] = {}  # by budget: the most exchanges that were tried at once
+        self._routes: dict[int, Routes] = {}  # for the last budget
+        self._stopgap: Stopgap | None = None
+        self._rung_seconds = 0.0
         self._market: tuple[int, Market] | None = None
 
     def run(self, budgets: Sequence[int | None]) -> tuple[list[Outcome], list[float]]:
@@ -53,12 +61,11 @@ class Search:
                 self._open_mesh(most)
             traded = self._is_for_market(most) and self._trade(most)
             while climbing and not traded and self._ladder.rung < most and not self._proven(most):
-                if self._ladder.rung == 1 and most > _PROVABLE_TIES or self._ladder.rung >= _PROVABLE_TIES:
-                    self._exchange(most)
-                climbing = self._ladder.climb()
-                self._keep(self._ladder.best)
-                self._ceilings[self._ladder.rung] = min(self._ladder.ceiling(), self._ceiling(self._ladder.rung))
-                self._runner.report()
+                climbing = self._climb(most)
+            stopgap, self._stopgap = self._stopgap, None
+            if stopgap and (self._runner.stopped() or not climbing):
+                self._keep(stopgap.plan)
+                self._ceilings[most] = min(self._ceiling(most), stopgap.ceiling)
             notes = () if climbing or self._runner.stopped() or self._proven(most) else (tr(_TOO_MANY),)
             chosen = self._choose(most)
             if chosen and not traded and (chosen.state != self._state).any() and not self._runner.stopped():
@@ -85,7 +92,9 @@ class Search:
         """Searches by prices. False when that cannot settle the budget."""
         try:
             if most > _PROVABLE_TIES:
+                self._route(most)
                 self._exchange_by_prices(most)
+                self._route(most)
             self._run_market(most, self._gap, self._problem.cutoff)
             while not self._runner.stopped() and self._proven(most) and (chosen := self._choose(most)):
                 fewer, ceiling = int((chosen.state > self._state).sum()) - 1, self._ceiling(most)
@@ -150,19 +159,46 @@ class Search:
                 return found
         return self._best(most)
 
-    def _exchange(self, most: int) -> None:
-        """Makes the best single exchange on the best plan, again and again, while that gains and the budget lasts."""
-        best = self._best(most)
-        if best is None or most <= self._exchanged:
+    def _exchange(self, most: int, widest: int) -> None:
+        """With ever more exchanges at once, up to `widest`."""
+        for at_once in range(self._exchanged.get(most, 0) + 1, widest + 1):
+            if (best := self._best(most)) and not self._proven(most):
+                self._exchanged[most] = at_once
+                self._route(most)
+                network = self._flat, self._faults, self._state
+                for found in exchanges(*network, best, most, self._gap, self._runner, at_once):
+                    self._keep(found)
+
+    def _route(self, most: int) -> None:
+        """The first call takes one ceiling, and each further one searches on."""
+        if not can_route(self._flat, most) or self._runner.stopped():
             return
-        self._exchanged = most
-        while not self._runner.stopped() and (best.state > self._state).sum() < most:
-            step = Ladder(self._flat, self._faults, best.state, self._gap, -math.inf, self._runner)
-            if step.climb():
-                step.climb()
-            if step.best is None or relative_gap(best.value, step.best.value) <= self._gap:
-                return
-            self._keep(best := step.best)
+        work, best = _ROUTES_WORK if most in self._routes else 0.0, self._best(most)
+        if most not in self._routes:
+            self._routes = {most: Routes(self._flat, self._state, most)}
+        enough = max(self._problem.cutoff, best.value + 0.9 * self._gap * abs(best.value) if best else -math.inf)
+        self._ceilings[most] = min(self._ceiling(most), self._routes[most].advance(work, enough, self._runner))
+
+    def _climb(self, most: int) -> bool:
+        """One rung. Before a long one that ends the search or nearly does, it makes sure of something to show."""
+        control, ladder = self._control, self._ladder
+        if most > _PROVABLE_TIES and ladder.rung >= 1:
+            self._exchange(most, min(max(ladder.rung, 2), _WIDEST_EXCHANGE))
+        if most > _PROVABLE_TIES and ladder.rung >= _PROVABLE_TIES:
+            self._route(most)
+        long = _RUNG_GROWTH ** min(most - ladder.rung, 2) * self._rung_seconds > min(
+            _LONG_SECONDS, control.seconds_left
+        )
+        if long and most <= ladder.rung + 2 and not self._stopgap:
+            self._stopgap = Stopgap(most, self._best(most), self._ceiling(most))
+            self._stopgap.improve(self._flat, self._faults, self._state, self._gap, self._runner)
+        started = control.seconds
+        climbing = ladder.climb()
+        self._rung_seconds = control.seconds - started
+        self._keep(ladder.best)
+        self._ceilings[ladder.rung] = min(ladder.ceiling(), self._ceiling(ladder.rung))
+        self._runner.report()
+        return climbing
 
     def _judge(self, closed: np.ndarray) -> float:
         """Solves one switching alone, keeps its plan if it is good, and gives its ceiling."""
@@ -184,7 +220,11 @@ class Search:
     def _report(self, budget: int | None, most: int) -> None:
         self._keep(self._ladder.best)
         best, rung = self._best(most), max(self._ladder.rung, 0)
-        value, ceiling = best.value / self._scale if best else None, self._ceiling(most) / self._scale
+        ceiling = self._ceiling(most)
+        if self._stopgap:
+            best = max(filter(None, (best, self._stopgap.plan)), key=lambda found: found.value, default=None)
+            ceiling = min(ceiling, self._stopgap.ceiling) if self._stopgap.most_ties == most else ceiling
+        value, ceiling = best.value / self._scale if best else None, ceiling / self._scale
         fraction = (rung + self._ladder.rung_done) / (most + 1)
         if self._market:  # its work goes roughly by the digits of the gap
             rung, gap = self._market[0], 1.0 if value is None else relative_gap(value, ceiling)
