@@ -11,16 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.compiled import kernel
+from ..base.compiled import inlined_kernel, lean_entry, lean_kernel
 from ..grid.model import Grid
 from ..grid.tree import Tree
 
-TILE_HOURS = 32
+TILE_HOURS = 16
 TOLERANCE_PU = 1e-10
 MOST_SWEEPS = 200
 # An hour is left to the single sweep once a voltage is this far from its value at no load, as a share of that value.
 # Within it, both rules of `grid/nose.py` hold; beyond it, the hour must not keep the rest of its tile sweeping.
 FARTHEST = 0.45
+# Where each quantity begins in a bus's part of the tile. At fixed distances, the compiler sees that they never overlap.
+TILE_ROWS = 7
+P, Q, V_RE, V_IM, I_RE, I_IM, NO_LOAD = range(0, TILE_ROWS * TILE_HOURS, TILE_HOURS)
+MOVED = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,94 +108,106 @@ class BatchFlow:
         terms = self._place[demand.bus], np.array(demand.power, complex), np.array(demand.row, np.int64)
         v_set = np.array(np.broadcast_to(v_set, (self._sources, hours)), float, order="C")
         series, flows = np.require(demand.series, float, ["C", "W"]), Flows.empty(self._grid, hours)
-        _sweep_hours(self._buses, self._meters, terms, series, v_set, flows.state, flows.converged)
+        space = _aligned(len(self._place) + 1, TILE_ROWS * TILE_HOURS)
+        tile, work = space[1:], space[0]
+        _sweep_hours(self._buses, self._meters, terms, series, v_set, flows.state, flows.converged, tile, work)
         return flows
 
 
-@kernel
+def _aligned(rows: int, columns: int) -> np.ndarray:
+    """An empty array that starts on a line of the cache, so that no vector straddles two."""
+    space = np.empty(rows * columns + 8)
+    return space[-space.ctypes.data % 64 // 8 :][: rows * columns].reshape(rows, columns)
+
+
+@lean_entry
 def _sweep_hours(
     tree: _Buses, meters: _Arrays, terms: _Arrays, series: np.ndarray, v_set: np.ndarray, state: np.ndarray,
-    converged: np.ndarray,
+    converged: np.ndarray, tile: np.ndarray, work: np.ndarray,
 ) -> None:  # fmt: skip
     meter_place, meter_from, meter_v, meter_i = meters
     term_place, term_power, term_row = terms
     buses, sources, hours = len(tree.parent), len(v_set), len(converged)
-    shape = (buses, TILE_HOURS)
-    p, q, v_re, v_im = np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape)
-    i_re, i_im, no_load, moved = np.empty(shape), np.empty(shape), np.empty(shape), np.empty(TILE_HOURS)
     for first in range(0, hours, TILE_HOURS):
         width = min(TILE_HOURS, hours - first)
         for bus in range(buses):
-            start = v_set[bus, first : first + width] if bus < sources else v_re[tree.parent[bus], :width]
-            scale = 1.0 if bus < sources else tree.step[bus]
+            own, scale = tile[bus], 1.0 if bus < sources else tree.step[bus]
+            start = v_set[bus, first:] if bus < sources else tile[tree.parent[bus], NO_LOAD:]
             for h in range(width):
-                p[bus, h] = q[bus, h] = v_im[bus, h] = 0.0
-                v_re[bus, h] = no_load[bus, h] = scale * start[h]
+                own[NO_LOAD + h], own[P + h], own[Q + h] = scale * start[h], 0.0, 0.0
         for term in range(len(term_place)):
-            bus, power, factor = term_place[term], term_power[term], series[term_row[term], first : first + width]
+            own, power, factor = tile[term_place[term]], term_power[term], series[term_row[term], first:]
             for h in range(width):
-                p[bus, h] += power.real * factor[h]
-                q[bus, h] += power.imag * factor[h]
+                share = factor[h]
+                own[P + h] += power.real * share
+                own[Q + h] += power.imag * share
 
+        for bus in range(sources, buses):
+            own, shunt = tile[bus], tree.shunt[bus]
+            for h in range(width):
+                _draw(own, h, own[NO_LOAD + h], 0.0, shunt)
+        _sum_currents(tree, sources, tile, width)
         for _ in range(MOST_SWEEPS):
-            _sum_currents(tree, p, q, (v_re, v_im, i_re, i_im), width)
-            _drop_voltages(tree, sources, (v_re, v_im, i_re, i_im, no_load), moved, width)
+            _drop_voltages(tree, sources, tile, work, width)
+            _sum_currents(tree, sources, tile, width)
             unsettled = 0
             for h in range(width):
-                converged[first + h] = moved[h] < TOLERANCE_PU**2
-                unsettled += TOLERANCE_PU**2 <= moved[h] < np.inf
+                converged[first + h] = work[MOVED + h] < TOLERANCE_PU**2
+                unsettled += TOLERANCE_PU**2 <= work[MOVED + h] < np.inf
             if not unsettled:
                 break
 
         for bus in range(buses):
-            out = state[tree.bus[bus], first : first + width]
+            own, out = tile[bus], state[tree.bus[bus], first:]
             for h in range(width):
-                out[h] = np.sqrt(v_re[bus, h] * v_re[bus, h] + v_im[bus, h] * v_im[bus, h])
+                out[h] = np.sqrt(own[V_RE + h] * own[V_RE + h] + own[V_IM + h] * own[V_IM + h])
         for meter in range(len(meter_place)):
-            bus, near, on_v, on_i = meter_place[meter], meter_from[meter], meter_v[meter], meter_i[meter]
-            out = state[buses + meter, first : first + width]
+            own, near, out = tile[meter_place[meter]], tile[meter_from[meter]], state[buses + meter, first:]
+            on_v, on_i = meter_v[meter], meter_i[meter]
             for h in range(width):
-                current = on_v * complex(v_re[near, h], v_im[near, h]) + on_i * complex(i_re[bus, h], i_im[bus, h])
+                current = on_v * complex(near[V_RE + h], near[V_IM + h]) + on_i * complex(own[I_RE + h], own[I_IM + h])
                 size = np.sqrt(current.real * current.real + current.imag * current.imag)
-                out[h] = size if v_re[bus, h] * i_re[bus, h] + v_im[bus, h] * i_im[bus, h] >= 0 else -size
+                out[h] = size if own[V_RE + h] * own[I_RE + h] + own[V_IM + h] * own[I_IM + h] >= 0 else -size
         for bus in range(sources):
             for h in range(width):
-                state[buses + len(meter_place) + bus, first + h] = -v_re[bus, h] * i_re[bus, h]
+                state[buses + len(meter_place) + bus, first + h] = -tile[bus, V_RE + h] * tile[bus, I_RE + h]
 
 
-@kernel
-def _sum_currents(tree: _Buses, p: np.ndarray, q: np.ndarray, tile: _Arrays, width: int) -> None:
-    (v_re, v_im, i_re, i_im), parent, step, shunt = tile, tree.parent, tree.step, tree.shunt
-    for bus in range(len(parent)):
-        shunt_p, shunt_q = shunt[bus].real, shunt[bus].imag
+@inlined_kernel
+def _draw(own: np.ndarray, h: int, re: float, im: float, shunt: complex) -> None:
+    """Give a bus this voltage, and the current that it then draws itself."""
+    inverse = 1.0 / (re * re + im * im)
+    g, b = own[P + h] * inverse + shunt.real, own[Q + h] * inverse + shunt.imag
+    own[V_RE + h], own[V_IM + h], own[I_RE + h], own[I_IM + h] = re, im, g * re + b * im, g * im - b * re
+
+
+@lean_kernel
+def _sum_currents(tree: _Buses, sources: int, tile: np.ndarray, width: int) -> None:
+    for bus in range(sources):
+        own = tile[bus]
         for h in range(width):
-            re, im = v_re[bus, h], v_im[bus, h]
-            inverse = 1.0 / (re * re + im * im)
-            g, b = p[bus, h] * inverse + shunt_p, q[bus, h] * inverse + shunt_q
-            i_re[bus, h], i_im[bus, h] = g * re + b * im, g * im - b * re
-    for bus in range(len(parent) - 1, -1, -1):
-        above, scale = parent[bus], step[bus]
-        if above >= 0:
-            up_re, up_im, own_re, own_im = i_re[above], i_im[above], i_re[bus], i_im[bus]
-            for h in range(width):
-                up_re[h] += scale * own_re[h]
-                up_im[h] += scale * own_im[h]
+            _draw(own, h, own[NO_LOAD + h], 0.0, tree.shunt[bus])
+    for bus in range(len(tile) - 1, sources - 1, -1):
+        own, above, scale = tile[bus], tile[tree.parent[bus]], tree.step[bus]
+        for h in range(width):
+            above[I_RE + h] += scale * own[I_RE + h]
+            above[I_IM + h] += scale * own[I_IM + h]
 
 
-@kernel
-def _drop_voltages(tree: _Buses, sources: int, tile: _Arrays, moved: np.ndarray, width: int) -> None:
-    """`moved` gets each hour's largest squared change, or inf where the hour is lost."""
-    (v_re, v_im, i_re, i_im, no_load), parent, step, z = tile, tree.parent, tree.step, tree.z
+@lean_kernel
+def _drop_voltages(tree: _Buses, sources: int, tile: np.ndarray, work: np.ndarray, width: int) -> None:
+    """`work` is laid out as a bus. Its MOVED gets each hour's largest squared change, or inf if the hour is lost."""
     for h in range(width):
-        moved[h] = 0.0
-    for bus in range(sources, len(parent)):
-        scale, r, x = step[bus], z[bus].real, z[bus].imag
-        up_re, up_im, own_re, own_im = v_re[parent[bus]], v_im[parent[bus]], v_re[bus], v_im[bus]
-        drawn_re, drawn_im, start = i_re[bus], i_im[bus], no_load[bus]
+        work[MOVED + h] = 0.0
+    for bus in range(sources, len(tile)):
+        own, above, scale, r, x = tile[bus], tile[tree.parent[bus]], tree.step[bus], tree.z[bus].real, tree.z[bus].imag
+        shunt = tree.shunt[bus]
         for h in range(width):
-            re = scale * up_re[h] - r * drawn_re[h] + x * drawn_im[h]
-            im = scale * up_im[h] - r * drawn_im[h] - x * drawn_re[h]
-            by_re, by_im, away = re - own_re[h], im - own_im[h], (re - start[h]) ** 2 + im * im
-            change = by_re * by_re + by_im * by_im if away < (FARTHEST * start[h]) ** 2 else np.inf
-            moved[h] = change if change > moved[h] else moved[h]
-            own_re[h], own_im[h] = re, im
+            work[V_RE + h] = scale * above[V_RE + h] - r * own[I_RE + h] + x * own[I_IM + h]
+            work[V_IM + h] = scale * above[V_IM + h] - r * own[I_IM + h] - x * own[I_RE + h]
+        for h in range(width):  # apart, as the compiler cannot tell that a bus is not its own parent
+            re, im, start = work[V_RE + h], work[V_IM + h], own[NO_LOAD + h]
+            by_re, by_im, away = re - own[V_RE + h], im - own[V_IM + h], (re - start) ** 2 + im * im
+            change = by_re * by_re + by_im * by_im if away < (FARTHEST * start) ** 2 else np.inf
+            work[MOVED + h] = change if change > work[MOVED + h] else work[MOVED + h]
+            _draw(own, h, re, im, shunt)

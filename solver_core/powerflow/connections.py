@@ -28,7 +28,7 @@ from .ramp import on_the_way
 from .state import State
 from .switchings import READ_FROM_FLOWS, SwitchedFlow, SwitchedState
 
-AT_ONCE = 2 * TILE_HOURS
+AT_ONCE = 4 * TILE_HOURS
 FEW = 16  # connections; a switching with fewer is audited together with others
 FEW_IF_LARGE, LARGE_NODES = 4, 1000  # in a large part, a sweep of its own soon pays for its setting up
 MOST_WAITING = 64  # switchings; each keeps its part of the network in memory

@@ -142,7 +142,7 @@ class State:
 
     @cached_property
     def voltage_pu(self) -> np.ndarray:
-        return self.flows.voltage[self.problem.grid.node_bus]
+        return self.flows.voltage.take(self.problem.grid.node_bus, axis=0)
 
     @property
     def lowest_pu(self) -> np.ndarray:
@@ -164,12 +164,14 @@ class State:
     @cached_property
     def loading_percent(self) -> np.ndarray:
         grid, lines = self.problem.grid, self.network.lines
-        by_meter = np.abs(self.flows.current)
-        by_meter *= (100 / grid.meter_rating)[:, None]
-        loading = np.zeros((len(lines), self.points))
-        loading[grid.meter_line] = by_meter
+        by_meter = np.empty((len(grid.meter_line) + 1, self.points))  # the last row is for lines without one
+        np.abs(self.flows.current, out=by_meter[:-1])
+        by_meter[:-1] *= (100 / grid.meter_rating)[:, None]
+        by_meter[-1], meter = 0.0, np.full(len(lines), -1)
+        meter[grid.meter_line] = np.arange(len(grid.meter_line))
+        loading = by_meter.take(meter, axis=0)
         twins = np.flatnonzero(grid.meter_line[1:] == grid.meter_line[:-1])  # the two ends of one line
-        loading[grid.meter_line[twins]] = np.maximum(by_meter[twins], by_meter[twins + 1])
+        loading[grid.meter_line[twins]] = np.maximum(by_meter.take(twins, axis=0), by_meter.take(twins + 1, axis=0))
         if (couplers := (grid.line_branch < 0) & np.isfinite(lines.rating_a)).any():
             loading[couplers] = 100 * self._line_flows[0][couplers].real / lines.rating_a[couplers, None]
         return loading
