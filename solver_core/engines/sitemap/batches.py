@@ -16,6 +16,7 @@ from .tables import BATCH, Best, new_best
 from .zones import LIMIT_NAMES
 
 FEEDER_DEPTH = 3  # branches from a source to the head of a feeder, at most, through a transformer and its switches
+PILOT_EVERY = 6  # sites; one of them looks for good switchings, which the others then try first
 # Searches for these sites. The array gives the searcher's branch for each of the whole network's.
 Step = Callable[[Searcher, Best, int, np.ndarray], None]
 
@@ -40,6 +41,12 @@ class Answer:
     bound: float  # -inf proves that nothing fits
     searched: bool  # every topology within the budget is covered
     audited: SitePlan | None = None  # a plan that has passed the audit already, on the feeders that it concerns
+
+
+def pilots_of(sites: int) -> int:
+    """Evenly spaced among these sites, which are in the order of a walk."""
+    own = members(sites)
+    return sum(1 << site for site in own[(len(own) - 1) % PILOT_EVERY // 2 :: PILOT_EVERY])
 
 
 def group_sites(tree: Tree, buses: np.ndarray) -> list[np.ndarray]:
@@ -89,7 +96,7 @@ class Batch:
         self._unmerged = 0  # the sites that a limit which the view lacks has stopped
 
     def extend_plans(self, whole: Searcher, exchanges: int) -> None:
-        """Try one more exchange on each best plan that spends all of the budget before."""
+        """Try one more exchange on the best plans that spend all of the budget before."""
 
         def extend(searcher: Searcher, best: Best, sites: int, branch: np.ndarray) -> None:
             sharing: dict[tuple[int, ...], int] = defaultdict(int)
@@ -100,15 +107,22 @@ class Batch:
             for changed, group in sharing.items():
                 if not self._stop[0]:
                     with searcher.switched(branch[list(changed)].tolist()):
-                        searcher.search(best, group, 1)
+                        searcher.search(best, pilots_of(group), 1)
+            searcher.spread(best, sites)
 
         self._improve(whole, exchanges, extend)
 
     def prove(self, whole: Searcher, exchanges: int, advance: Callable[[float], None]) -> None:
         """Cover every topology with this many exchanges, once all with fewer are."""
-        best = self._improve(
-            whole, exchanges, lambda searcher, best, sites, _: searcher.search(best, sites, exchanges, advance)
-        )
+
+        def cover(searcher: Searcher, best: Best, sites: int, _: np.ndarray) -> None:
+            if exchanges == 1 and sites != pilots_of(sites):
+                searcher.search(best, pilots_of(sites), 1)
+                searcher.spread(best, sites)
+                sites &= ~pilots_of(sites)
+            searcher.search(best, sites, exchanges, advance)
+
+        best = self._improve(whole, exchanges, cover)
         if not self._stop[0]:
             self._unproven = best.unproven
             covered = np.where(best.p < 0, -np.inf, best.p + whole.given.gap * np.maximum(best.p, GAP_FLOOR_MW))

@@ -33,7 +33,8 @@ def _mark(parent: np.ndarray, under: np.ndarray, buses: np.ndarray, sites: int, 
 def survey(given: Given, tree: LiveTree, hull: Hull, best: Best, sites: int, ties: np.ndarray, out: np.ndarray) -> int:
     """For each tie: the sites whose zone it touches, how much path it shares with them, and if it may mend a feeder.
 
-    That feeder is the first one that is proven to break a limit. Returns the sites that need it mended by a tie.
+    That feeder is the first one that is proven to break a limit. Then come the zones at the tie's two ends. Returns the
+    sites that need that feeder mended by a tie.
     """
     _mark(tree.parent, hull.under, best.bus, sites, plain_int(1))
     broken = -1
@@ -43,8 +44,9 @@ def survey(given: Given, tree: LiveTree, hull: Hull, best: Best, sites: int, tie
             broken += 1
     for index in range(len(ties)):
         near = closeness = mends = 0
-        for bus in (given.from_bus[ties[index]], given.to_bus[ties[index]]):
-            top = zone_of(tree.parent, given.joint, bus)
+        for end in range(2):
+            bus = (given.to_bus if end else given.from_bus)[ties[index]]
+            top = out[index, 3 + end] = zone_of(tree.parent, given.joint, bus)
             if tree.parent[top] >= 0 or given.joint[top]:
                 near |= hull.under[top]
             mends |= head_of(tree.parent, bus) == broken
@@ -127,7 +129,7 @@ def _touches(parent: np.ndarray, move: np.ndarray, top: int) -> bool:
     return False
 
 
-@lean_entry
+@lean_kernel
 def bound_hull(
     given: Given, tree: LiveTree, hull: Hull, path: Path, best: Best, sites: int, moves: np.ndarray, watched: np.ndarray
 ) -> int:
@@ -223,7 +225,7 @@ def _slide(given: Given, tree: LiveTree, hull: Hull, path: Path, best: Best, mov
     _go(given, tree, moves, now, plain_int(-1))
 
 
-@lean_entry
+@lean_kernel
 def screen_exchanges(
     given: Given, tree: LiveTree, hull: Hull, path: Path, best: Best, sites: int, moves: np.ndarray,
     watched: np.ndarray, always: int, survivors: np.ndarray,

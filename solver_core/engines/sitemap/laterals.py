@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ...base.compiled import lean_kernel
+from .polygon import LEAST_NU
 from .subtrees import add_children, arc_to, lift, start_lump
 from .tables import EXPORT, LOADING, READINGS, REVERSE, ROUNDING, VOLTAGE_BAND_PU, Given, LiveTree, Zone
 
@@ -18,12 +19,13 @@ LIKELY_ERROR_PU = 3e-9  # the most that one lateral is expected to cause, if it 
 HARMLESS_PU, HARMLESS_SHARE, HARMLESS_MW = 3e-7, 3e-6, 3e-7  # errors that are well within the audit's tolerances
 CURVATURE = 3.0  # a tangent's error over a lump's, at the end of the lump's domain
 FARTHEST_NU, NEAR_NU = 0.3, 1e-4
+STILL_NU = 2e-3  # a lateral that has moved less keeps its tangent
 
 
 @lean_kernel
-def take_tangents(given: Given, tree: LiveTree, zone: Zone, size: int, case: int) -> None:
-    """Of the laterals, at the last load flow. That must be of the whole zone, with no connection."""
-    for place in range(size - 1, 0, -1):
+def take_tangents(given: Given, tree: LiveTree, zone: Zone, first: int, end: int, case: int) -> None:
+    """Of the laterals at these places of the zone's order, which must hold each in full, at the `idle` voltages."""
+    for place in range(end - 1, first - 1, -1):
         bus = zone.order[place]
         if given.is_lateral[bus]:
             lump, limits, nu = zone.lump[0], given.limits[case, bus], zone.idle[case, bus] ** 2
@@ -33,6 +35,26 @@ def take_tangents(given: Given, tree: LiveTree, zone: Zone, size: int, case: int
             arc = given.arcs[case, arc_to(given.from_bus, tree.feed, bus)]
             lift(lump, arc, given.meters, nu, nu, zone.tangents[case, bus])
             zone.tangents[case, bus].least = zone.idle[case, tree.parent[bus]] ** 2
+
+
+@lean_kernel
+def move_tangents(given: Given, tree: LiveTree, zone: Zone, size: int, case: int) -> None:
+    """Take the tangents of the laterals that are left out again, at the last load flow, where that has moved them."""
+    order, count = zone.order, size
+    for child in zone.left_out[: zone.prepared[0].left_out]:
+        voltage = zone.voltage[tree.parent[child]]
+        nu = voltage.real**2 + voltage.imag**2
+        if STILL_NU < abs(nu - zone.tangents[case, child].least) < FARTHEST_NU:
+            zone.idle[case, tree.parent[child]], order[count], count = math.sqrt(nu), child, count + 1
+    done = size
+    while done < count:
+        bus, done = order[done], done + 1
+        tangent, above = zone.tangents[case, bus], zone.idle[case, tree.parent[bus]]
+        zone.idle[case, bus] = math.sqrt(max(tangent.child + tangent.child_nu * above * above, LEAST_NU))
+        for link in range(given.link_start[bus], given.link_start[bus + 1]):
+            if tree.feed[given.links[link, 1]] == given.links[link, 0]:
+                order[count], count = given.links[link, 1], count + 1
+    take_tangents(given, tree, zone, size, count, case)
 
 
 @lean_kernel

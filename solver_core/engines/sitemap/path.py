@@ -41,19 +41,28 @@ def trace(
         store(forms.p, p)
         store(forms.q, q)
         if place < depth:
-            arc, current = arcs[path.arcs[place]], _squared_current(p, q, nu, lump.least, radius, rigour)
+            arc, inverse = arcs[path.arcs[place]], 1 / max(nu.at, 0.01)
+            u, w = p.at * inverse, q.at * inverse
+            current = _squared_current(p, q, nu, u, w, lump.least, radius, rigour)
             nu = times(arc.inverse_gain, plus(plus(plus(nu, 2 * arc.r, p), 2 * arc.x, q), arc.z2, current))
-            p, q = plus(p, arc.r, current), plus(q, arc.x, current)
+            p, q = _with_loss(p, arc.r, current, 2 * arc.r * u), _with_loss(q, arc.x, current, 2 * arc.x * w)
     if not (abs(nu.on_nu) > 1e-3 and nu.error <= 2 * abs(nu.on_nu) * radius.nu):
         return Form(0.0, 0.0, 0.0, 0.0, radius.nu)  # the source says less about the site's ν than the box does
     return shifted(times(-1 / nu.on_nu, Form(nu.at - held, nu.on_p, nu.on_q, 0.0, nu.error)), 0.0, rigour * NOISE)
 
 
 @lean_kernel
-def _squared_current(p: Form, q: Form, nu: Form, least_nu: float, radius: Point, rigour: float) -> Form:
+def _with_loss(flow: Form, z: float, current: Form, own_share: float) -> Form:
+    """flow + zℓ. The plane of zℓ holds `own_share` times the flow, so the flow's error counts once, with its sign."""
+    return shifted(plus(flow, z, current), 0.0, (abs(1 + own_share) - 1 - abs(own_share)) * flow.error)
+
+
+@lean_kernel
+def _squared_current(
+    p: Form, q: Form, nu: Form, u: float, w: float, least_nu: float, radius: Point, rigour: float
+) -> Form:
     """ℓ = 2uP + 2wQ − (u² + w²) ν + η, where η = ((P − uν)² + (Q − wν)²) / ν lies between 0 and twice `half`."""
-    least, inverse = max(least_nu, nu.at - swing(nu, radius) - nu.error), 1 / max(nu.at, 0.01)
-    u, w = p.at * inverse, q.at * inverse
+    least = max(least_nu, nu.at - swing(nu, radius) - nu.error)
     half = (largest(plus(p, -u, nu), radius) ** 2 + largest(plus(q, -w, nu), radius) ** 2) * (0.5 * rigour / least)
     return shifted(plus(plus(times(2 * u, p), 2 * w, q), -(u * u + w * w), nu), half, half)
 

@@ -94,7 +94,7 @@ def _prepare(given: Given, faults: Faults | None, tree: LiveTree, zone: Zone, bu
                 size = list_zone(given, tree, zone, top, plain_int(-1))
                 excess, kind, _ = worst_limit(given, tree, zone, size, case, plain_int(-1), 0j, plain_int(0))
             if len(given.is_lateral) and excess < np.inf and not known.left_out:
-                take_tangents(given, tree, zone, size, case)
+                take_tangents(given, tree, zone, plain_int(1), size, case)
             if kind == UNSOLVED:
                 verdict = IN_DOUBT if is_off or is_needed else verdict
             elif (is_off and excess > TOLERANCE) or (is_needed and excess == np.inf):

@@ -42,15 +42,20 @@ def start_lump(lump: Record, load: complex, shunt: complex, low: float, high: fl
 
 
 @lean_kernel
+def add_lump(lump: Record, part: Record) -> None:
+    lump.p, lump.p_nu, lump.p_rad = lump.p + part.p, lump.p_nu + part.p_nu, lump.p_rad + part.p_rad
+    lump.q, lump.q_nu, lump.q_rad = lump.q + part.q, lump.q_nu + part.q_nu, lump.q_rad + part.q_rad
+    lump.nu_lo, lump.nu_hi = max(lump.nu_lo, part.nu_lo), min(lump.nu_hi, part.nu_hi)
+
+
+@lean_kernel
 def add_children(lump: Record, lifted: np.ndarray, links: np.ndarray, feed: np.ndarray, skip: int) -> None:
     for link in range(len(links)):
         child = links[link, 1]
         if feed[child] != links[link, 0] or child == skip:
             continue
         part = lifted[child]
-        lump.p, lump.p_nu, lump.p_rad = lump.p + part.p, lump.p_nu + part.p_nu, lump.p_rad + part.p_rad
-        lump.q, lump.q_nu, lump.q_rad = lump.q + part.q, lump.q_nu + part.q_nu, lump.q_rad + part.q_rad
-        lump.nu_lo, lump.nu_hi = max(lump.nu_lo, part.nu_lo), min(lump.nu_hi, part.nu_hi)
+        add_lump(lump, part)
         constant, slope = part.witness, part.witness_nu
         if slope * slope * (lump.witness + lump.witness_nu) > lump.witness_nu * lump.witness_nu * (constant + slope):
             lump.witness, lump.witness_nu, lump.witness_rad = constant, slope, part.witness_rad

@@ -13,7 +13,7 @@ from ...powerflow.newton import COLLAPSED, SOLVED
 from ...powerflow.short_circuit import FAULT_LIMITS
 from ...powerflow.sweep import solve_flow
 from .fault_caps import exact_cap
-from .laterals import add_tangents, is_in_doubt, list_zone
+from .laterals import add_tangents, is_in_doubt, list_zone, move_tangents
 from .subtrees import add_children, arc_to, lift, start_lump, zone_of
 from .tables import (
     CHANGES,
@@ -59,6 +59,22 @@ def worst_limit(
     A `site_bus` of -1 is the idle state, whose voltages are kept for the voltage change. Every excess goes into that
     `row` of the readings. UNSOLVED, unlike COLLAPSE, does not say that there is no load flow.
     """
+    for turn in range(2):
+        worst = _read_limits(given, tree, zone, size, case, site_bus, output, row)
+        if worst[0] == np.inf or not zone.prepared[0].left_out:
+            return worst
+        if not is_in_doubt(given, tree, zone, size, case, row, site_bus < 0):
+            return worst
+        if turn == 0:
+            move_tangents(given, tree, zone, size, case)
+    zone.prepared[0].in_doubt = 1
+    return np.inf, UNSOLVED, zone.order[0]
+
+
+@lean_kernel
+def _read_limits(
+    given: Given, tree: LiveTree, zone: Zone, size: int, case: int, site_bus: int, output: complex, row: int
+) -> tuple[float, int, int]:
     order, source, known = zone.order[:size], zone.order[0], zone.prepared[0]
     add_tangents(given, tree, zone, size, case)
     zone.voltage[source] = given.v_set[case, source]
@@ -105,9 +121,6 @@ def worst_limit(
         for kind in range(READINGS):
             if own[kind] > worst[0] and (own[kind] > 0 or not (is_held and V_MAX <= kind <= VOLTAGE_CHANGE)):
                 worst = own[kind], kind, line if kind == LOADING else own_line if kind == REVERSE else bus
-    if known.left_out and is_in_doubt(given, tree, zone, size, case, row, site_bus < 0):
-        known.in_doubt = 1
-        return np.inf, UNSOLVED, source
     return worst
 
 
