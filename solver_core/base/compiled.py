@@ -111,7 +111,7 @@ def warm_up(exercise: Callable[[], object], control: Control) -> None:
     if not COMPILES:
         raise EngineError(tr("ROPF was started with another Python for its searches. Restart it to search here."))
     key = f"{exercise.__module__}:{exercise.__qualname__}"
-    if HOST.wait_for_kernels:
+    if HOST.wait_for_kernels and key not in _warming:
         HOST.wait_for_kernels(control, key)
     with _warming_lock:
         if key not in _warming:

@@ -20,7 +20,7 @@ def engine_for(network: Network, settings: Settings, problem: Problem) -> Engine
     """A written model refuses a study that has a limit which it cannot hold."""
     held = limits_held(settings)
     if not is_native(settings):
-        lacking = [limit.title for limit in limits_in_force(network, settings, problem) if limit.name not in held]
+        lacking = [limit.title for limit in limits_in_force(network, settings, problem, but=held)]
         if problem.independent and settings.model not in EXACT_MODELS:
             lacking.append(SETTINGS["independent_plants"].label)
         if lacking:

@@ -17,19 +17,15 @@ def join_parallel_lines(network: Network) -> tuple[np.ndarray, np.ndarray]:
     is_coupler = lines.closed & (lines.r_ohm == 0) & (lines.x_ohm == 0) & (lines.ratio == 1)
     is_coupler &= (lines.g_us == 0) & (lines.b_us == 0)
     busbar = _components(lines, is_coupler, node_count)
-    bundles: dict[tuple[int, int], list[int]] = defaultdict(list)
-    has_impedance = (lines.r_ohm != 0) | (lines.x_ohm != 0)
-    for line in np.flatnonzero(lines.closed & has_impedance).tolist():
-        start, end = sorted((busbar[lines.from_node[line]], busbar[lines.to_node[line]]))
-        if start != end:
-            bundles[start, end].append(line)
+    start, end = busbar[lines.from_node], busbar[lines.to_node]
+    spanning = np.flatnonzero(lines.closed & ((lines.r_ohm != 0) | (lines.x_ohm != 0)) & (start != end))
+    ends = (np.minimum(start, end) * node_count + np.maximum(start, end))[spanning]
+    if not is_coupler.any() and len(set(ends.tolist())) == len(ends):
+        return busbar, np.arange(len(lines))
 
-    first_of_bundle = np.arange(len(lines))
-    on_parallel_path = np.zeros(len(lines), bool)
-    for members in bundles.values():
-        if len(members) > 1:
-            first_of_bundle[members] = members[0]
-            on_parallel_path[members] = True
+    _, first, bundle, size = np.unique(ends, return_index=True, return_inverse=True, return_counts=True)
+    first_of_bundle, on_parallel_path = np.arange(len(lines)), np.zeros(len(lines), bool)
+    first_of_bundle[spanning], on_parallel_path[spanning] = spanning[first[bundle]], size[bundle] > 1
     inside_bus = _couplers_on_loops(lines, is_coupler, on_parallel_path, busbar)
     line_branch = np.full(len(lines), -1)
     line_branch[~inside_bus] = np.unique(first_of_bundle[~inside_bus], return_inverse=True)[1]

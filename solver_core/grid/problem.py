@@ -139,11 +139,12 @@ def build_problem(network: Network, settings: Settings, default_gap: float = SOL
         above = (case for case in cases if case.share > KNEE_SHARE)
         cases += tuple(replace(one, name=f"{one.name}, half output", share=KNEE_SHARE, at_knee=True) for one in above)
     own = [_bounds(network, grid, settings, hour.name) for hour in network.hours[: None if network.eased else 1]]
-    v_min, *ceilings = zip(*own)
-    loosest = Bounds(np.min(v_min, axis=0), *(np.max(ceiling, axis=0) for ceiling in ceilings[:-1]))
-    if own[0].max_reverse is not None:
-        loosest = loosest._replace(max_reverse=np.max(ceilings[-1], axis=0))
-    if not all(all(np.all(one == other) for one, other in zip(bounds, loosest)) for bounds in own):
+    loosest = own[0]
+    if not all(np.all(one == other) for bounds in own[1:] for one, other in zip(bounds, loosest)):
+        v_min, *ceilings = zip(*own)
+        loosest = Bounds(np.min(v_min, axis=0), *(np.max(ceiling, axis=0) for ceiling in ceilings[:-1]))
+        if own[0].max_reverse is not None:
+            loosest = loosest._replace(max_reverse=np.max(ceilings[-1], axis=0))
         cases = tuple(replace(case, bounds=own[case.hour]) for case in cases)
     generation_weight, loss_weight = settings.weights()
     return Problem(

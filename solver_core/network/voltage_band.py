@@ -30,6 +30,8 @@ SIDES = Side("v_min", "v_min_pu", "band_min_pu", 1), Side("v_max", "v_max_pu", "
 def with_band_applied(network: Network, settings: Settings) -> Network:
     """The network whose own limits are those that apply under these settings. Applying it twice changes nothing."""
     nodes, columns, findings = network.nodes, {}, []
+    if np.isnan([nodes.v_min_pu, nodes.v_max_pu, nodes.band_min_pu, nodes.band_max_pu]).all():
+        return network
     uses = [getattr(settings, FILE_LIMIT_OF[side.setting]) for side in SIDES]
     no_room = ~nodes.is_source & (nodes.v_min_pu >= nodes.v_max_pu) & ("always" in uses)
     if no_room.any():

@@ -187,17 +187,17 @@ def share_that_holds(keeps: Callable[[np.ndarray], Any], points: int = 1) -> tup
     return low, high
 
 
-def limits_in_force(network: Network, settings: Settings, problem: Problem) -> list[Limit]:
+def limits_in_force(network: Network, settings: Settings, problem: Problem, but: Collection[str] = ()) -> list[Limit]:
     idle, nodes = np.zeros((len(problem.units), 1)), network.generators.node
     state = case_state(network, settings, problem, present_tree(problem), problem.cases[0], nodes, idle, idle)
-    return [limit for limit in LIMITS.values() if limit.measure and np.isfinite(state.allowed(limit)).any()]
+    measured = (limit for limit in LIMITS.values() if limit.measure and limit.name not in but)
+    return [limit for limit in measured if np.isfinite(state.allowed(limit)).any()]
 
 
 def not_held(network: Network, settings: Settings, problem: Problem, held: Collection[str]) -> list[Finding]:
     """A warning for each limit in force that an engine leaves to the audit. Its answer is then not called proven."""
     message = tr("{}: the search does not hold this limit. The answer is checked against it, but is not proven best.")
-    unheld = (limit for limit in limits_in_force(network, settings, problem) if limit.name not in held)
-    titles = [limit.title for limit in unheld]
+    titles = [limit.title for limit in limits_in_force(network, settings, problem, but=held)]
     titles += [tr("Moving taps")] * bool(MOVING_TAPS not in held and moving_taps(network, settings, problem))
     return [Finding("warning", "limit_not_held", message.format(title)) for title in titles]
 

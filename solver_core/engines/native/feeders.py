@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
+from ...grid.components import components
 from .layout import CLOSED, Flat
 
 Ties = tuple[int, ...]
@@ -19,8 +18,7 @@ class Feeders:
     def __init__(self, flat: Flat, state: np.ndarray) -> None:
         ends, buses = flat.arcs["bus"].reshape(-1, 2), len(flat.is_source)
         closed = state == CLOSED
-        joins = coo_matrix((np.ones(closed.sum()), (ends[closed, 0], ends[closed, 1])), shape=(buses, buses))
-        self.count, of_bus = connected_components(joins, directed=False)
+        self.count, of_bus = components(buses, ends[closed])
         self.of_bus, self.roots = of_bus, np.empty(self.count, np.int64)
         self.roots[of_bus[flat.is_source]] = np.flatnonzero(flat.is_source)
         unit_bus = np.repeat(np.arange(buses), np.diff(flat.first_unit))

@@ -104,9 +104,10 @@ class Ladder:
 
     def _settle_present(self) -> None:
         """A feeder without a plan counts as zero, and has to be touched by a move."""
-        self._values, self._ceilings = (
-            np.nan_to_num([getattr(move, name) for move in self._present], neginf=0.0) for name in ("value", "ceiling")
-        )
+        known = np.array([[move.value for move in self._present], [move.ceiling for move in self._present]])
+        self._values, self._ceilings = np.nan_to_num(known, neginf=0.0)
+        none = np.zeros((1 + self._flat.blocks, len(self._flat.units)))
+        self._set_points = sum((move.set_points for move in self._present if move.set_points is not None), none)
         self._present_value, self._present_ceiling = float(self._values.sum()), float(self._ceilings.sum())
         self._unsolved = sum(1 << feeder for feeder, move in enumerate(self._present) if move.value == -math.inf)
         self._broken = sum(1 << feeder for feeder, move in enumerate(self._present) if move.ceiling == -math.inf)
@@ -204,10 +205,9 @@ class Ladder:
         gain, shapes, _ = Packing(gains, self._unsolved).best(self.rung)
         if self._present_value + gain <= (self.best.value if self.best else -math.inf):
             return
-        state, set_points = self._state.copy(), np.zeros((1 + self._flat.blocks, len(self._flat.units)))
-        parts = [(move, [feeder]) for feeder, move in enumerate(self._present)]
-        for move, feeders in parts + [(self._champions[shape], self._groups[shape].feeders) for shape in shapes]:
-            if move.set_points is not None:
-                own = np.isin(self.feeders.of_unit, feeders) if move.ties else self.feeders.of_unit == feeders[0]
+        state, set_points = self._state.copy(), self._set_points.copy()
+        for shape in shapes:
+            if (move := self._champions[shape]).set_points is not None:
+                own = (self.feeders.of_unit[:, None] == self._groups[shape].feeders).any(axis=1)
                 state[list(move.ties)], state[move.opened], set_points[:, own] = CLOSED, OPEN, move.set_points[:, own]
         self.best = Found(self._present_value + gain, state, set_points)

@@ -71,7 +71,7 @@ def flatten(problem: Problem) -> Flat:
     first_out, out = arcs_leaving(ends, len(origin))
     cases, mirrored = _cases(problem)
     terms = _gauge_terms(problem, lines)
-    lines = lines[[*range(own), *mirrored]]
+    lines = lines.take([*range(own), *mirrored], axis=0)
     lines["l_max"][own:], lines["p_lo"][own:], lines["end_meter"][own:] = UNLIMITED, -UNLIMITED, 0
     max_export, running = np.full((len(cases), len(origin)), UNLIMITED), np.ones((len(cases), len(problem.units)))
     max_export[:own] = np.minimum(exports[:, origin], UNLIMITED)
@@ -138,7 +138,7 @@ def _lines(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         own["drop"], own["tap"] = np.sqrt(arcs["z2"] * own["l_max"]), np.sqrt(arcs["gain"])
         meters.append(own_meters)
     arcs["switchable"] = np.repeat(problem.grid.switchable, 2)
-    return arcs, lines, np.concatenate(meters)
+    return arcs, lines, np.concatenate(meters) if len(meters) > 1 else meters[0]
 
 
 def _gauge_terms(problem: Problem, lines: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import deque
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -15,11 +16,16 @@ from ...base.control import Control
 Job = Callable[[], Callable[[], None]]
 _POLL_SECONDS = 0.05
 _MOST_IN_FLIGHT = 128
+# By their number of workers. Starting threads would take a tenth of a small search.
+_idle_pools: dict[int, ThreadPoolExecutor] = {}
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle_pools.clear)
 
 
 class Runner:
     def __init__(self, workers: int, control: Control) -> None:
-        self._pool = ThreadPoolExecutor(workers, thread_name_prefix="ropf")
+        self._pool = _idle_pools.pop(workers, None) or ThreadPoolExecutor(workers, thread_name_prefix="ropf")
+        self._workers, self._unfinished_runs = workers, 0
         self._control = control
         self._reported = -np.inf
         self.stop = np.zeros(1, np.int64)  # the kernels poll this
@@ -28,9 +34,10 @@ class Runner:
     def __enter__(self) -> Runner:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error: object, *_: object) -> None:
         self.stop[0] = 1
-        self._pool.shutdown(cancel_futures=True)
+        if error or self._unfinished_runs or _idle_pools.setdefault(self._workers, self._pool) is not self._pool:
+            self._pool.shutdown(cancel_futures=True)
 
     def stopped(self) -> bool:
         if self._control.stop_reason():
@@ -46,14 +53,16 @@ class Runner:
         Few run ahead at first, while the best plan still improves quickly and each result spares the others work.
         """
         flying: deque[Future[Callable[[], None]]] = deque()
+        self._unfinished_runs += 1
         for drawn, job in enumerate(jobs):
             flying.append(self._pool.submit(job))
             if len(flying) > min(_MOST_IN_FLIGHT, 1 + drawn // 2):
                 self._land(flying.popleft())
             if self.stopped():
                 break
-        for future in flying:
-            self._land(future)
+        while flying:
+            self._land(flying.popleft())
+        self._unfinished_runs -= 1
 
     def call(self, job: Callable[[], float]) -> float:
         """One job that polls `stop`, while this thread goes on reporting."""

@@ -24,9 +24,8 @@ def power_scale(problem: Problem, size_mw: float | None = None) -> float:
         rated = np.full(grid.branch_count, np.inf)
         np.minimum.at(rated, grid.meter_branch, problem.meter_limit / np.abs(grid.meter_i))
         by_line = np.minimum(rated, np.array([[_USUAL_RISE_PU], [2 * problem.v_max.max()]]) / np.abs(grid.z))
-    by_bus = np.zeros((grid.bus_count, 2))
-    for ends in (grid.from_bus, grid.to_bus):
-        np.add.at(by_bus, ends, by_line.T)
+    ends = np.concatenate([grid.from_bus, grid.to_bus])
+    by_bus = np.transpose([np.bincount(ends, np.concatenate([one, one]), grid.bus_count) for one in by_line])
     usual_mw, most_mw = np.minimum(units.s_max[:, None], by_bus[units.bus]).sum(axis=0)
     if size_mw is None:
         size_mw = usual_mw if len(units) and problem.generation_weight else load_mw
