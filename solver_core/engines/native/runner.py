@@ -24,7 +24,8 @@ if hasattr(os, "register_at_fork"):
 
 class Runner:
     def __init__(self, workers: int, control: Control) -> None:
-        self._pool = _idle_pools.pop(workers, None) or ThreadPoolExecutor(workers, thread_name_prefix="ropf")
+        idle = _idle_pools.pop(workers, None)
+        self._pool = idle or ThreadPoolExecutor(workers, thread_name_prefix="ropf")
         self._workers, self._unfinished_runs = workers, 0
         self._control = control
         self._reported = -np.inf

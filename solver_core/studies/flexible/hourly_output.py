@@ -74,8 +74,8 @@ class HourlyLimits:
         share, setting = np.zeros(len(available)), np.zeros(len(available))
         stop = np.full(len(available), UNSOLVED)
 
-        def attempt(hours: np.ndarray, trial: np.ndarray, guess: np.ndarray) -> np.ndarray:
-            found, stopped_by = self._largest_share(hours, trial, available[hours], guess)
+        def attempt(hours: np.ndarray, trial: np.ndarray, guess: np.ndarray, to_beat: bool = False) -> np.ndarray:
+            found, stopped_by = self._largest_share(hours, trial, available[hours], guess, to_beat)
             better = found > share[hours]
             better |= (trial == 0) & (found == share[hours])
             share[hours[better]], setting[hours[better]] = found[better], trial[better]
@@ -93,10 +93,10 @@ class HourlyLimits:
                 attempt(no_worse, np.full(len(no_worse), end), available[no_worse])
             # Where voltage binds, all the reactive power is best, and one step back from that end shows it.
             at_end = hours[(setting[hours] != 0) & (share[hours] < available[hours])]
-            attempt(at_end, setting[at_end] * (1 - GOLDEN**REACTIVE_STEPS), share[at_end])
+            attempt(at_end, setting[at_end] * (1 - GOLDEN**REACTIVE_STEPS), share[at_end], to_beat=True)
             for trial in np.arange(self.scan_step - 1, 1, self.scan_step):
                 hours = hours[share[hours] < available[hours]]
-                attempt(hours, np.full(len(hours), trial), share[hours])
+                attempt(hours, np.full(len(hours), trial), share[hours], to_beat=True)
             hours = hours[((np.abs(setting[hours]) < 1) | (self.scan_step < 2)) & (share[hours] < available[hours])]
             # The better of the two inner points is kept as `inner`, and the next trial mirrors it in the bracket.
             low, high = (np.clip(setting[hours] + way * self.scan_step, -1, 1) for way in (-1, 1))
@@ -106,7 +106,7 @@ class HourlyLimits:
                 short = share[hours] < available[hours]
                 hours, low, high, inner, at_inner = (array[short] for array in (hours, low, high, inner, at_inner))
                 trial = low + high - inner
-                at_trial = attempt(hours, trial, at_inner)
+                at_trial = attempt(hours, trial, at_inner, to_beat=True)
                 wins = at_trial > at_inner
                 loser, inner = np.where(wins, inner, trial), np.where(wins, trial, inner)
                 low, high = np.where(loser < inner, loser, low), np.where(loser > inner, loser, high)
@@ -166,9 +166,12 @@ class HourlyLimits:
         return np.where(flows.converged, usage, np.inf), np.where(flows.converged, where, UNSOLVED)
 
     def _largest_share(
-        self, hours: np.ndarray, setting: np.ndarray, most: np.ndarray, guess: np.ndarray
+        self, hours: np.ndarray, setting: np.ndarray, most: np.ndarray, guess: np.ndarray, to_beat: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Secant steps inside a bracket whose lower end always fits. Usage is nearly in step with output."""
+        """Secant steps inside a bracket whose lower end always fits. Usage is nearly in step with output.
+
+        With `to_beat`, a share below the guess is of no interest, and is given as 0.
+        """
         low, high, stop = np.zeros(len(hours)), np.full(len(hours), np.inf), np.full(len(hours), UNSOLVED)
         last, last_usage = np.zeros(len(hours)), np.zeros(len(hours))
         trial, open_ = np.where(guess > 0, guess, most), np.arange(len(hours))
@@ -187,6 +190,8 @@ class HourlyLimits:
             trusted = (secant > start) & (secant < end) & (step < 6 or step % 2 == 1)
             trial = np.where(trusted, secant, np.minimum((start + end) / 2, most[open_]))
             going = ~(fits & full) & (start < most[open_]) & (end - start > SHARE_TOLERANCE)
+            if to_beat and step == 0:
+                going &= fits | (guess <= 0)
             open_, trial = open_[going], trial[going]
         return low, stop
 
