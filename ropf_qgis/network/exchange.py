@@ -14,6 +14,7 @@ from solver_core.base.errors import InputError
 from solver_core.formats.atomic import replacing
 from solver_core.formats.table import chosen_case, file_filter, written_suffixes
 from solver_core.mapping.profile import Profile, load_profile, shipped_profiles
+from solver_core.presentation.words import counted
 
 from ..common import tr
 from ..dock.chart_view import ask_for_file
@@ -150,7 +151,12 @@ class Exchange:
         if network.load_cases:
             notes.append(tr("Its further load cases are not studied until you add them to a scenario."))
         self._report(
-            tr("Imported {count} nodes and {count2} lines.", count=len(network.nodes), count2=len(network.lines)), notes
+            tr(
+                "Imported {nodes} and {lines}.",
+                nodes=counted(len(network.nodes), "node"),
+                lines=counted(len(network.lines), "line"),
+            ),
+            notes,
         )
 
     def _ask_export(self, with_plan: bool) -> None:

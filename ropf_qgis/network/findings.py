@@ -9,6 +9,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPointXY, Qgs
 from qgis.PyQt.QtWidgets import QVBoxLayout, QWidget
 
 from solver_core.base.errors import Finding, InputError
+from solver_core.presentation.words import counted
 
 from ..common import tr
 from ..dock.context import Context
@@ -77,10 +78,13 @@ class FindingsView(QWidget):
             )
         else:
             text = tr(
-                "Ready to study: {nodes} nodes and {lines} lines, of which {open_lines} are open and {switchable_lines}"
-                " can be switched, with {load:.2f} MW of load.",
+                "Ready to study: {nodes} and {lines} (open: {open_lines}, switchable: {switchable_lines}), with"
+                " {load:.2f} MW of load.",
+                nodes=counted(result.counts["nodes"], "node"),
+                lines=counted(result.counts["lines"], "line"),
+                open_lines=result.counts["open_lines"],
+                switchable_lines=result.counts["switchable_lines"],
                 load=result.load_mw,
-                **result.counts,
             )
             text += " " + tr("Warnings: {warnings}.", warnings=warnings) if warnings else ""
         self.verdict.say(text, "error" if errors else "warning" if warnings else "success")

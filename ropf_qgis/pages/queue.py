@@ -9,7 +9,7 @@ from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtWidgets import QMessageBox
 
 from solver_core.base.errors import InputError, RopfError
-from solver_core.base.language import filled
+from solver_core.base.language import trn
 from solver_core.base.settings import Settings
 from solver_core.network.applications import Application
 from solver_core.presentation.document import Part
@@ -77,7 +77,12 @@ class QueuePage(StudyPage):
         result, layer = self._current(), self._layer()
         assert layer is not None
         write_grants(layer, result)
-        words = tr("{served} applications are granted in the layer '{name}'.", served=result.served, name=layer.name())
+        words = trn(
+            "{count} application is granted in the layer '{name}'.",
+            "{count} applications are granted in the layer '{name}'.",
+            result.served,
+            name=layer.name(),
+        )
         self.context.show_message(words + tr(" Save its edits to keep this.") * layer.isEditable(), "success")
         self.grant_button.setEnabled(False)
 
@@ -86,8 +91,12 @@ class QueuePage(StudyPage):
         if layer is None:  # a file is never overwritten unasked
             self._ask_to_export(self.study.exports[0])
             return
-        words = tr("Grant {:.2f} MW to {} applicants? Later studies never take it back.")
-        words = filled(words, result.new_mw, result.served)
+        words = trn(
+            "Grant {mw:.2f} MW to {count} applicant? Later studies never take it back.",
+            "Grant {mw:.2f} MW to {count} applicants? Later studies never take it back.",
+            result.served,
+            mw=result.new_mw,
+        )
         words += tr(" The grants need this plan's switch changes.") * bool(result.closed)
         words += tr(" The sharing is not proven.") * self.studied.part.verdict.unproven
         if QMessageBox.question(self, tr("Grant"), words) == QMessageBox.StandardButton.Yes:

@@ -12,6 +12,7 @@ from qgis.PyQt.QtWidgets import QCheckBox, QLineEdit, QVBoxLayout
 
 from solver_core.base.control import Progress
 from solver_core.base.errors import InputError, RopfError
+from solver_core.base.language import trn
 from solver_core.presentation.document import Report
 from solver_core.report.choices import SIGNING, TOPICS, report_keywords
 from solver_core.studies.table import STUDIES
@@ -169,8 +170,12 @@ class ReportPage(Page):
 
     def _show(self, report: Report, layout: QgsPrintLayout) -> None:
         self.report, self._layout_name = report, layout.name()
-        made = tr("“{}” has {} pages, and is saved with the project.")
-        made = made.format(layout.name(), layout.pageCollection().pageCount())
+        made = trn(
+            "“{name}” has {count} page, and is saved with the project.",
+            "“{name}” has {count} pages, and is saved with the project.",
+            layout.pageCollection().pageCount(),
+            name=layout.name(),
+        )
         self.banner.say(f"{made} {report.caution}".strip(), "warning" if report.caution else "success")
         self._refresh()
 
@@ -206,5 +211,10 @@ class ReportPage(Page):
             self.export_tables(path)
 
     def _say_saved(self, paths: list[Path]) -> None:
-        more = tr("Saved {paths} and {count} more files beside it.", paths=paths[0], count=len(paths) - 1)
+        more = trn(
+            "Saved {paths} and {count} more file beside it.",
+            "Saved {paths} and {count} more files beside it.",
+            len(paths) - 1,
+            paths=paths[0],
+        )
         self.context.show_message(more if len(paths) > 1 else tr("Saved {paths}.", paths=paths[0]), "success")

@@ -91,10 +91,10 @@ def tr(text: str, /, *args: Any, **values: Any) -> str:
     return spoken.say(text, text.strip(), 0, args, values)
 
 
-def trn(one: str, several: str, count: int, /, **values: Any) -> str:
+def trn(one: str, several: str, count: float, /, **values: Any) -> str:
     """The form that suits `count`, which is also the value of `{count}`."""
     spoken = current()
-    form = spoken.plural(int(count))
+    form = spoken.plural(int(count) if count == int(count) else 2)  # gettext has no form for 1.5
     return spoken.say(one if count == 1 else several, one.strip(), form, (), {"count": count, **values})
 
 

@@ -11,6 +11,7 @@ from ..base.terms import term
 from ..formats.cases import write_case
 from ..formats.plans import read_plan
 from ..formats.table import formats_help
+from ..presentation.words import counted
 from .case import add_case_arguments, case_from
 from .output import print_findings
 
@@ -35,9 +36,9 @@ def run(arguments: argparse.Namespace) -> int:
     notes = write_case(network, output, plan=read_plan(arguments.plan) if arguments.plan else None)
     print(
         tr(
-            "Wrote {count} nodes and {count2} lines to {output}.",
-            count=len(network.nodes),
-            count2=len(network.lines),
+            "Wrote {nodes} and {lines} to {output}.",
+            nodes=counted(len(network.nodes), "node"),
+            lines=counted(len(network.lines), "line"),
             output=output,
         )
     )

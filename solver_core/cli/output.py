@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ..base.control import COMPILING, Progress
 from ..base.errors import Finding, InputError
-from ..base.language import tr
+from ..base.language import tr, trn
 from ..base.settings import Settings
 from ..base.terms import term
 from ..formats.in_use import refuse_if_in_use
@@ -72,7 +72,13 @@ def print_table(table: Table) -> None:
     for row in rows:
         print("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())
     if len(table.rows) >= len(rows):
-        print(tr("  ... and {count} more rows; --json FILE has them all.", count=len(table.rows) - len(rows) + 1))
+        print(
+            trn(
+                "  ... and {count} more row; --json FILE has them all.",
+                "  ... and {count} more rows; --json FILE has them all.",
+                len(table.rows) - len(rows) + 1,
+            )
+        )
 
 
 @cache

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError, RopfError
-from ..base.language import tr
+from ..base.language import tr, trn
 from ..formats.atomic import write_json
 from ..results.codec import FORMAT_VERSION
 from ..studies.sites.many import CaseJob, CaseOutcome, run_locally, run_on_cluster
@@ -62,7 +62,14 @@ def run(arguments: argparse.Namespace) -> int:
     if not alone:
         if arguments.json:
             write_json(arguments.json, {"format_version": FORMAT_VERSION, "cases": list(entries.values())})
-        print(tr("{count} of {count2} cases have answers.", count=list(statuses.values()).count(0), count2=len(jobs)))
+        print(
+            trn(
+                "{count} of {count2} cases has answers.",
+                "{count} of {count2} cases have answers.",
+                list(statuses.values()).count(0),
+                count2=len(jobs),
+            )
+        )
     return max(statuses.values())
 
 

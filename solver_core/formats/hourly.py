@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..base.errors import Finding, InputError
-from ..base.language import tr
+from ..base.language import tr, trn
 from ..intake.cells import id_text
 from ..intake.raw import RawTable
 from ..intake.values import read_numbers
@@ -76,7 +76,11 @@ def read_hourly_profiles(path: str | Path, *more_paths: str | Path, date_order: 
     timeline = _common(timelines, findings)
     step_hours = timeline.step.total_seconds() / 3600
     if (hours := len(timeline.rows) * step_hours) not in YEAR_HOURS:
-        message = tr("The profiles cover {hours:g} hours, not a year. The energies are for those hours.", hours=hours)
+        message = trn(
+            "The profiles cover {count:g} hour, not a year. The energies are for that hour.",
+            "The profiles cover {count:g} hours, not a year. The energies are for those hours.",
+            hours,
+        )
         findings.append(Finding("note", "not_a_year", message))
     return HourlyProfiles(
         load=series["load"],
@@ -120,9 +124,10 @@ def _shares(table: RawTable, column: str, kind: str, findings: list[Finding]) ->
         remedy = tr("Give a share, not MW. For percentages, add (%) to the column's name.")
         findings.append(table.finding("error", "out_of_range", message, row, column, remedy))
     if strays := np.flatnonzero((values < least) | (values > most)).tolist() if noise else []:
-        message = tr(
+        message = trn(
+            "{count} value a little outside {least:g} to {most:g} was brought inside.",
             "{count} values a little outside {least:g} to {most:g} were brought inside.",
-            count=len(strays),
+            len(strays),
             least=least,
             most=most,
         )
@@ -136,9 +141,10 @@ def _common(timelines: list[tuple[str, Timeline]], findings: list[Finding]) -> T
     for other_name, other in timelines:
         if len(other.rows) != len(main.rows) or (other.moments and other.step != main.step):
             sizes = [
-                tr(
-                    "{count} rows of {total_seconds:g} minutes",
-                    count=len(one.rows),
+                trn(
+                    "{count} row of {total_seconds:g} min",
+                    "{count} rows of {total_seconds:g} min",
+                    len(one.rows),
                     total_seconds=one.step.total_seconds() / 60,
                 )
                 for one in (main, other)

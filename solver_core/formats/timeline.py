@@ -11,7 +11,7 @@ import numpy as np
 from dateutil import tz
 
 from ..base.errors import Finding, InputError
-from ..base.language import tr
+from ..base.language import tr, trn
 from ..intake.cells import id_text, is_empty
 from ..intake.raw import RawTable
 from ..intake.values import quoted, read_numbers
@@ -211,7 +211,7 @@ def _jump_words(before: datetime, after: datetime, step: timedelta) -> tuple[str
         return tr("{times}, and no clock change explains that.", times=times), tr(
             "Remove the repeated row, or sort the rows by time."
         )
-    minutes = tr("{total_seconds:g} minutes", total_seconds=step.total_seconds() / 60)
+    minutes = trn("{count:g} minute", "{count:g} minutes", step.total_seconds() / 60)
     return tr("{times}, but other rows are {minutes} apart.", times=times, minutes=minutes), tr(
         "Add the missing rows, or correct the time."
     )

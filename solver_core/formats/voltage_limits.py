@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.errors import Finding
-from ..base.language import localized, tr
+from ..base.language import localized, tr, trn
 from ..base.settings import SETTINGS
 from ..network.voltage_band import SIDES
 
@@ -39,9 +39,10 @@ def own_voltage_limits(
         )
         findings.append(Finding("note", "voltage_limits", message, layer))
     if single.any():
-        message = tr(
+        message = trn(
+            "{count} of {count2} nodes keeps voltage limits from the file, in place of the study's.",
             "{count} of {count2} nodes keep voltage limits from the file, in place of the study's.",
-            count=single.sum(),
+            single.sum(),
             count2=len(low),
         )
         findings.append(Finding("note", "voltage_limits", message, layer))

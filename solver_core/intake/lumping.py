@@ -9,7 +9,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..base.errors import Finding
-from ..base.language import tr
+from ..base.language import tr, trn
 from ..network.model import LoadCase, Network
 from .naming import listed
 
@@ -31,12 +31,14 @@ def lumped(network: Network) -> Network:
         )
         return replace(network, findings=(*network.findings, Finding("note", "nothing_lumped", message)))
     base, *hours = (_lumped_hour(network, hour, station, kept) for hour in network.hours)
-    message = tr(
-        "The networks below {below_kv:g} kV, with {count} nodes, are lumped into loads at {count2} stations. The"
-        " voltages and currents inside them are not checked.",
+    message = trn(
+        "The networks below {below_kv:g} kV are lumped into loads at {count} station. Nodes lumped: {total}."
+        " The voltages and currents inside them are not checked.",
+        "The networks below {below_kv:g} kV are lumped into loads at {count} stations. Nodes lumped: {total}."
+        " The voltages and currents inside them are not checked.",
+        len(set(station[~kept])),
         below_kv=below_kv,
-        count=(~kept).sum(),
-        count2=len(set(station[~kept])),
+        total=(~kept).sum(),
     )
     if len(moved := units.id[~kept[units.node]]):
         message += tr(" These new generators are moved to their stations: {moved}.", moved=listed(moved))

@@ -46,7 +46,7 @@ def bare_links(features: Features) -> Columns:
 
 def switch_values(switches: Features, profile: Profile) -> Columns:
     if not switches.gives("closed"):
-        message = tr("No field says which are open, so {} are taken as closed.")
+        message = tr("No field says which are open. Taken as closed: {}.")
         switches.report_rows("note", "default_used", message, np.ones(len(switches), bool), "closed", assumed=True)
     return {
         **bare_links(switches),

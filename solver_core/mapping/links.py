@@ -120,7 +120,7 @@ def _line_columns(
 ) -> Columns:
     count = len(lines)
     if not locked and not lines.gives("closed"):
-        message = tr("No field says which lines are open, so {} are taken as closed.")
+        message = tr("No field says which lines are open. Taken as closed: {}.")
         lines.report_rows("note", "default_used", message, np.ones(count, bool), "closed")
     lines.require("id", np.equal(lines.texts("id"), np.array(None)) & lines.gives("id"))
     return {

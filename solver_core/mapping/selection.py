@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import Finding, InputError
-from ..base.language import tr
+from ..base.language import tr, trn
 from ..intake.cells import id_text
 from ..intake.naming import listed
 from ..intake.raw import RawTable
@@ -59,16 +59,17 @@ def select_features(tables: Mapping[str, RawTable], profile: Profile, findings: 
         layers[source.role].append(features)
     for name, rows in untaken.items():
         if rows.any():
-            message = tr(
+            message = trn(
+                "{count} of {count2} features matches no filter of the profile, and is left out.",
                 "{count} of {count2} features match no filter of the profile, and are left out.",
-                count=rows.sum(),
+                rows.sum(),
                 count2=len(rows),
             )
             findings.append(Finding("note", "filtered_out", message, name, assumed=True))
     _drop_dependants(layers)
     drop_unused_types(layers["lines"], layers["conductors"])
     for features in layers["unsupported"]:
-        message = tr("The model cannot hold this kind of equipment, and {} are in service.")
+        message = tr("The model cannot hold this kind of equipment. In service: {}.")
         remedy = tr("Put lines, transformers or fixed generation in its place, or take it out of service.")
         features.report_rows("error", "unsupported", message, np.ones(len(features), bool), None, remedy)
     for features in (features for same_role in layers.values() for features in same_role):

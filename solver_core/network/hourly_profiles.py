@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..base.errors import Finding, InputError
-from ..base.language import tr
+from ..base.language import tr, trn
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +44,11 @@ def _checked(name: str, values: np.ndarray, steps: int, least: float = -np.inf, 
     array = np.array(values, float)
     if array.shape != (steps,):
         raise InputError(
-            tr(
-                "The profile '{name}' has {size} values, but 'load' has {steps}.",
+            trn(
+                "The profile '{name}' has {count} value, but 'load' has {steps}.",
+                "The profile '{name}' has {count} values, but 'load' has {steps}.",
+                array.size,
                 name=name,
-                size=array.size,
                 steps=steps,
             )
         )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.errors import Finding
-from ..base.language import tr
+from ..base.language import tr, trn
 from ..base.settings import FILE_LIMIT_OF, SETTINGS, Settings
 from .model import Network
 
@@ -35,8 +35,10 @@ def with_band_applied(network: Network, settings: Settings) -> Network:
     uses = [getattr(settings, FILE_LIMIT_OF[side.setting]) for side in SIDES]
     no_room = ~nodes.is_source & (nodes.v_min_pu >= nodes.v_max_pu) & ("always" in uses)
     if no_room.any():
-        message = tr(
-            "The voltage limits of {count} nodes leave no room, so the study's apply there.", count=no_room.sum()
+        message = trn(
+            "The voltage limits of {count} node leave no room, so the study's apply there.",
+            "The voltage limits of {count} nodes leave no room, so the study's apply there.",
+            no_room.sum(),
         )
         findings.append(Finding("warning", "voltage_limits_unusable", message))
     for side, use in zip(SIDES, uses):
@@ -56,18 +58,20 @@ def with_band_applied(network: Network, settings: Settings) -> Network:
                     band=band[changed][0],
                 )
                 if np.isnan(now[changed][0])
-                else tr(
+                else trn(
+                    "The {label} is the file's general {band:g} pu, at {count} node.",
                     "The {label} is the file's general {band:g} pu, at {count} nodes.",
+                    changed.sum(),
                     label=label,
                     band=band[changed][0],
-                    count=changed.sum(),
                 )
             )
             findings.append(Finding("note", "voltage_band", message))
         if is_typed and (looser := int((side.sign * now < side.sign * limit).sum())):
-            message = tr(
-                "{looser} nodes have a {label} of their own, which is looser than the study's {limit:g} pu.",
-                looser=looser,
+            message = trn(
+                "{count} node has a {label} of its own, which is looser than the study's {limit:g} pu.",
+                "{count} nodes have a {label} of their own, which is looser than the study's {limit:g} pu.",
+                looser,
                 label=label,
                 limit=limit,
             )

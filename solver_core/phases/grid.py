@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..base.errors import Finding, InputError
-from ..base.language import marked, tr
+from ..base.language import marked, tr, trn
 from ..network.model import Network
 from .blocks import walk
 from .controls import taps_of
@@ -210,18 +210,21 @@ class PhaseGrid:
     def _note_assumptions(self, lacking: list[str], is_plain: np.ndarray) -> None:
         lines = self.network.lines
         if lacking:
-            message = tr(
+            message = trn(
+                "{count} line names a phase that does not reach it, and goes without it. It is {lacking}.",
                 "{count} lines name a phase that does not reach them, and go without it. One is {lacking}.",
-                count=len(lacking),
+                len(lacking),
                 lacking=lacking[0],
             )
             self.findings.append(Finding("warning", "phase_missing", message, assumed=True, elements=tuple(lacking)))
         plain = is_plain & (lines.r_ohm + np.abs(lines.x_ohm) > 0)
         if count := int((plain & np.isnan(lines.r0_ohm + lines.x0_ohm)).sum()):
-            message = tr(
+            message = trn(
+                "{count} line has no zero-sequence impedance. It is taken as {zero_sequence_ratio:g} times the"
+                " positive-sequence one in a line, and as equal to it in a transformer.",
                 "{count} lines have no zero-sequence impedance. It is taken as {zero_sequence_ratio:g} times the"
                 " positive-sequence one in a line, and as equal to it in a transformer.",
-                count=count,
+                count,
                 zero_sequence_ratio=ZERO_SEQUENCE_RATIO,
             )
             remedy = tr("Give r0_ohm and x0_ohm.")

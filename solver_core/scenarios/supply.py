@@ -10,7 +10,7 @@ from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ..base.errors import Finding, InputError
-from ..base.language import tr
+from ..base.language import tr, trn
 from ..grid.build import build_grid
 from ..grid.part import without_nodes
 from ..grid.tree import radial_tree
@@ -35,9 +35,10 @@ def without_lost_nodes(network: Network, closed_before: np.ndarray, out_of_servi
         ties = ~lines.closed & lines.switchable & (supplied[lines.from_node] != supplied[lines.to_node])
         in_service = closed_before | lines.closed
         in_service[lines.rows(out_of_service)] = False
-        dark = tr(
+        dark = trn(
+            "{count} node with {p_mw:.3f} MW of load has no supply",
             "{count} nodes with {p_mw:.3f} MW of load have no supply",
-            count=(~supplied).sum(),
+            (~supplied).sum(),
             p_mw=network.nodes.p_mw[~supplied].sum(),
         )
         if ties.any():

@@ -1,6 +1,7 @@
 """Text and numbers in another language, and the catalogues that hold them."""
 
 import gettext
+import re
 import threading
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,11 @@ from solver_core.base.language import Words, localized, nearest_code, read_catal
 from tools import translations
 
 CATALOGUES = sorted(languages.CATALOGUES.glob("*.po"))
+NEVER_ONE = (
+    "This model has", "It joins", "The row has", "This holds for", "{count} values of this field",
+    "all {count}", "The {count} tap", "It has {count} conductors", "Of the {count} feeders", "{count} substations",
+    "{count} fields have", "No. {rank}", "The curve is asked", "The queue has", "Select exactly one",
+)  # fmt: skip
 ENTRIES = r"""
 #: a.py
 msgid "Line {line} carries {mw:,.2f} MW."
@@ -76,6 +82,7 @@ def test_numbers_follow_the_language_and_ids_do_not(swedish):
 
 def test_plurals_contexts_and_joining_spaces(swedish):
     assert [trn("{count} node", "{count} nodes", count) for count in (0, 1, 2)] == ["0 noder", "1 nod", "2 noder"]
+    assert trn("{count} node", "{count} nodes", 1.5) == "1,5 noder"
     assert (trc("a switch", "Close"), tr("Close"), tr(" Close\n")) == ("Slut", "Stäng", " Stäng\n")
 
 
@@ -123,6 +130,13 @@ def test_an_update_keeps_translations_and_the_check_finds_gaps_and_faults(path, 
     assert not translations.check(path, dict.fromkeys(texts, ["a.py"]))
     said = capsys.readouterr().out
     assert "3 of 4" in said and "a.py: New" in said and "'Vid {nod}' differ" in said
+
+
+def test_a_count_that_may_be_one_has_both_forms():
+    plural = re.compile(r"(?<!of )\{count(:[^}]*)?\} (of \{\w+\} \w+ )?(more |tap )?(are|were|have|[a-z]{2,}[^s\W]s)\b")
+    texts = (one.text for path in translations.source_files() for one in translations.in_calls(path))
+    alone = [text for text in texts if isinstance(text, str) and plural.search(text)]
+    assert not [text for text in alone if not text.startswith(NEVER_ONE)], "write these with trn"
 
 
 @pytest.mark.parametrize("shipped", CATALOGUES, ids=lambda path: path.stem)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...base.errors import Finding
-from ...base.language import tr
+from ...base.language import tr, trn
 from ...intake.cells import id_text
 from ...intake.naming import listed
 from ...intake.raw import CaseTables, RawTable
@@ -92,11 +92,12 @@ def _matrix(script: Script, source: str, name: str, columns: list[str]) -> pd.Da
     if matrix.shape[1] < len(columns):
         raise refusal(
             source,
-            tr(
-                "mpc.{name} has {shape} columns, and needs {count}.",
+            trn(
+                "mpc.{name} has {count} column, and needs {total}.",
+                "mpc.{name} has {count} columns, and needs {total}.",
+                matrix.shape[1],
                 name=name,
-                shape=matrix.shape[1],
-                count=len(columns),
+                total=len(columns),
             ),
         )
     return pd.DataFrame(matrix[:, : len(columns)].copy(), columns=columns)

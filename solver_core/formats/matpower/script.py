@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from ...base.language import tr
+from ...base.language import tr, trn
 from ..refusals import refusal
 from .expressions import Expression, NotUnderstood, Workspace
 
@@ -166,10 +166,11 @@ def _data_matrix(body: str, workspace: Workspace) -> np.ndarray | None:
     for place, row in enumerate(rows):
         if len(row) != len(rows[0]):
             raise NotUnderstood(
-                tr(
+                trn(
+                    "its row {place} has {count} value, and its first has {count2}",
                     "its row {place} has {count} values, and its first has {count2}",
+                    len(row),
                     place=place + 1,
-                    count=len(row),
                     count2=len(rows[0]),
                 )
             )

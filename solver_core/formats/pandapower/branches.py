@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.language import tr
+from ...base.language import tr, trn
 from ...intake.windings import FIT_THE_VOLTAGES, MAKE_THEM_AGREE, UNLIKE_ITS_GROUP, misfits, settled_shifts
 from .buses import Buses, characteristic_rows
 from .file import UNRATED, Elements, PandapowerFile
@@ -39,7 +39,11 @@ def _rated(elements: Elements, rating: np.ndarray) -> np.ndarray:
     factor, allowed = elements.numbers("df", 1, positive=True), elements.numbers("max_loading_percent", 100)
     lowered = (allowed > 0) & (allowed < 100)
     if lowered.any():
-        message = tr("It is below 100 in {count} rows, and their ratings are lowered to match.", count=lowered.sum())
+        message = trn(
+            "It is below 100 in {count} row, and its rating is lowered to match.",
+            "It is below 100 in {count} rows, and their ratings are lowered to match.",
+            lowered.sum(),
+        )
         elements.findings.append(elements.table.finding("note", "derated", message, None, "max_loading_percent"))
     return np.where(factor >= UNRATED, math.inf, rating * factor * np.where(lowered, allowed / 100, 1))
 

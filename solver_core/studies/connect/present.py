@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from ...base.language import Words, localized, tr
+from ...base.language import Words, localized, tr, trn
 from ...base.limits import UNLIMITED
 from ...grid.curves import BY_VOLTAGE, KNEE_SHARE, NO_CURVE
 from ...network.model import Network
@@ -203,12 +203,14 @@ def _story(result: ConnectResult) -> str:
         ]
     if year:
         parts.append(
-            tr(
-                "As a flexible connection it loses {curtailed_mwh:,.0f} MWh, {curtailed_percent:.1f}% of its energy, in"
-                " {hours_curtailed:,.0f} hours.",
+            trn(
+                "As a flexible connection it loses {curtailed_mwh:,.0f} MWh, {curtailed_percent:.1f}% of its energy,"
+                " in {count:,.0f} hour.",
+                "As a flexible connection it loses {curtailed_mwh:,.0f} MWh, {curtailed_percent:.1f}% of its energy,"
+                " in {count:,.0f} hours.",
+                round(year.hours_curtailed),
                 curtailed_mwh=year.curtailed_mwh,
                 curtailed_percent=year.curtailed_percent,
-                hours_curtailed=year.hours_curtailed,
             )
         )
     parts.append(switching_words(result.switching, result.switch_ids))

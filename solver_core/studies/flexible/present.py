@@ -46,12 +46,13 @@ _YEAR_ROWS = Words(
 def present(network: Network, result: FlexibleResult) -> Part:
     before, after, hours = result.before, result.after, len(result.available_mw) * result.step_hours
     where = trn("node {ids}", "nodes {ids}", len(result.nodes), ids=listed(result.nodes))
-    words = tr(
-        "A plant of {size_mw} at {where} could give {available_mwh:,.0f} MWh in {hours:,g} hours.",
+    words = trn(
+        "A plant of {size_mw} at {where} could give {available_mwh:,.0f} MWh in {count:,g} hour.",
+        "A plant of {size_mw} at {where} could give {available_mwh:,.0f} MWh in {count:,g} hours.",
+        hours,
         size_mw=power(result.size_mw),
         where=where,
         available_mwh=result.available_mwh,
-        hours=hours,
     )
     named = ((tr("as it stands"), before), (tr("after switching"), after if result.closed else None))
     states = {when: state for when, state in named if state}
@@ -74,7 +75,11 @@ def present(network: Network, result: FlexibleResult) -> Part:
         verdict = not_proven(tr("The study is not complete: {why_unproven}.", why_unproven=why_unproven(result.status)))
     elif broken := after.hours_broken_without_plant:
         verdict = Verdict(
-            tr("In {broken:,g} hours, the network breaks a limit even without the plant.", broken=broken),
+            trn(
+                "In {count:,g} hour, the network breaks a limit even without the plant.",
+                "In {count:,g} hours, the network breaks a limit even without the plant.",
+                broken,
+            ),
             "warning",
             tr("complete"),
         )

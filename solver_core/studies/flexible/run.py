@@ -14,7 +14,7 @@ import numpy as np
 from ...base.compiled import warm_up
 from ...base.control import Control, ProgressCallback
 from ...base.errors import Finding, InputError
-from ...base.language import tr
+from ...base.language import tr, trn
 from ...base.options import one_budget
 from ...base.settings import Settings
 from ...formats.hourly import read_hourly_profiles
@@ -246,8 +246,10 @@ def _causes(hourly: Dispatch, curtailed_mw: np.ndarray, step_hours: float) -> tu
 def _assumptions(network: Network, profiles: HourlyProfiles) -> list[Finding]:
     findings = []
     if profiles.existing_generation is None and (count := int((network.nodes.p_mw < 0).sum())):
-        message = tr(
-            "The existing generation at {count} nodes (a negative load) follows the load profile.", count=count
+        message = trn(
+            "The existing generation at {count} node (a negative load) follows the load profile.",
+            "The existing generation at {count} nodes (a negative load) follows the load profile.",
+            count,
         )
         remedy = tr("Add a column existing_generation to give it its own.")
         findings.append(Finding("note", "existing_generation", message, remedy=remedy))
@@ -258,11 +260,13 @@ def _warnings(before: Curtailment | None, after: Curtailment | None) -> list[Fin
     findings = []
     for when, state in ((tr("As it stands"), before), (tr("After the switching"), None if after is before else after)):
         if state and state.hours_broken_without_plant:
-            message = tr(
-                "{when}, the network breaks a limit without the plant for {hours_broken_without_plant:g} hours. The"
-                " plant is curtailed then wherever it would make that worse.",
+            message = trn(
+                "{when}, the network breaks a limit without the plant for {count:g} hour. The plant is curtailed then"
+                " wherever it would make that worse.",
+                "{when}, the network breaks a limit without the plant for {count:g} hours. The plant is curtailed"
+                " then wherever it would make that worse.",
+                state.hours_broken_without_plant,
                 when=when,
-                hours_broken_without_plant=state.hours_broken_without_plant,
             )
             findings.append(Finding("warning", "broken_without_plant", message))
     if before and after and after.curtailed_percent > before.curtailed_percent + 1e-3:

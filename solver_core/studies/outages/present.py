@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from ...base.language import tr
+from ...base.language import tr, trn
 from ...formats.spreadsheet import write_csv
 from ...network.model import Network
 from ...presentation.document import (
@@ -52,9 +52,10 @@ def present(network: Network, result: OutagesResult) -> Part:
         if result.closed
         else tr("the network as it stands")
     )
-    words = tr(
-        "{outages} were tested on {tested}, at {total_mw} of new generation.",
-        outages=counted(len(outages), "line outage"),
+    words = trn(
+        "{count:,} line outage was tested on {tested}, at {total_mw} of new generation.",
+        "{count:,} line outages were tested on {tested}, at {total_mw} of new generation.",
+        len(outages),
         tested=tested,
         total_mw=power(result.total_mw),
     )

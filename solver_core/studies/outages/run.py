@@ -17,7 +17,7 @@ import numpy as np
 
 from ...base.control import Control, ProgressCallback, relative_gap
 from ...base.errors import Finding, InputError
-from ...base.language import tr
+from ...base.language import tr, trn
 from ...base.options import one_budget
 from ...base.settings import Settings
 from ...formats.plans import Plan, planned_network, read_plan
@@ -95,7 +95,12 @@ def outages(
             control.report(
                 tr("Outage of line {line}, up to any number of switch changes", line=search.line)
                 if changes is None
-                else tr("Outage of line {line}, up to {changes} switch changes", line=search.line, changes=changes),
+                else trn(
+                    "Outage of line {line}, up to {count} switch change",
+                    "Outage of line {line}, up to {count} switch changes",
+                    changes,
+                    line=search.line,
+                ),
                 fraction=(depth + done / len(waiting)) / len(rounds),
                 seconds_left=(control.seconds - started) * (len(waiting) / done - 1) if done else None,
             )

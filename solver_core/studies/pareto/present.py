@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...base.language import tr
+from ...base.language import tr, trn
 from ...network.model import Network
 from ...presentation.document import (
     Part,
@@ -11,7 +11,6 @@ from ...presentation.document import (
     not_proven,
 )
 from ...presentation.words import (
-    counted,
     power,
     why_unproven,
     within,
@@ -23,9 +22,10 @@ from ..models.result import ParetoResult
 
 def present(network: Network, result: ParetoResult) -> Part:
     safe = [point for point in result.points if point.safe]
-    words = tr(
-        "{weightings} of generation against losses were solved, {within}.",
-        weightings=counted(len(result.points), "weighting"),
+    words = trn(
+        "{count:,} weighting of generation against losses was solved, {within}.",
+        "{count:,} weightings of generation against losses were solved, {within}.",
+        len(result.points),
         within=within(result.k),
     )
     if len(safe) > 1:

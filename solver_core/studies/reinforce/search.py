@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ...base.errors import InputError
-from ...base.language import tr
+from ...base.language import tr, trn
 from ...network.candidates import Candidate
 from ...network.model import Network
 from ...results.plans import SolveResult
@@ -79,7 +79,11 @@ class Search:
         while waiting and not self._solver.control.stop_reason():
             if self.frontier:
                 bound = max(ceiling, *(node.bound for _, _, node in waiting)) if len(waiting) < 1000 else root.bound
-                message = tr("Choosing reinforcements: {count} sets solved", count=len(self._solved))
+                message = trn(
+                    "Choosing reinforcements: {count} set solved",
+                    "Choosing reinforcements: {count} sets solved",
+                    len(self._solved),
+                )
                 self._solver.control.report(message, k=self._k, objective=self.frontier[-1].total_mw, bound=bound)
             children, settled = self._expand(heapq.heappop(waiting)[2])
             ceiling = max(ceiling, settled)

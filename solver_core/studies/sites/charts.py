@@ -49,7 +49,7 @@ def gain_share_chart(result: SitesResult) -> Figure:
     else:
         say_empty(
             axes,
-            tr("No node has capacity with {budget} switch changes to compare with.", budget=budget_words(result.k[0])),
+            tr("No node has capacity {within} to compare with.", within=within(result.k[0])),
         )
     return figure
 

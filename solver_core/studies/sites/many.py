@@ -11,7 +11,7 @@ from typing import Any
 
 from ...base.control import Progress, ProgressCallback
 from ...base.errors import EngineError
-from ...base.language import tr
+from ...base.language import tr, trn
 from ...formats.atomic import write_json
 from ...network.model import Network
 from ...results.sites import SitesResult
@@ -97,7 +97,13 @@ def run_on_cluster(
                     yield CaseOutcome(name, network, result)
             done, seconds = len(jobs) - len(waiting) - len(running), time.perf_counter() - began
             message = (
-                tr("{done} of {count} cases done on {threads} threads", done=done, count=len(jobs), threads=threads)
+                trn(
+                    "{done} of {total} cases done on {count} thread",
+                    "{done} of {total} cases done on {count} threads",
+                    threads,
+                    done=done,
+                    total=len(jobs),
+                )
                 if threads
                 else tr("Waiting for a worker")
             )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from statistics import median
 
-from ...base.language import tr
+from ...base.language import tr, trn
 from ...base.limits import LIMITS, UNLIMITED
 from ...base.terms import term
 from ...grid.curves import NO_CURVE
@@ -107,10 +107,11 @@ def sites_verdict(result: SitesResult) -> Verdict:
         word, words = tr("nothing fits"), tr("NOTHING FITS at any node studied {within}.", within=within(result.k[-1]))
     else:
         word = tr("nothing fits at most nodes")
-        words = tr(
-            "NOTHING FITS at {blank:,} of the {nodes:,} nodes studied {within}.",
+        words = trn(
+            "NOTHING FITS at the one node studied {within}.",
+            "NOTHING FITS at {blank:,} of the {count:,} nodes studied {within}.",
+            nodes,
             blank=blank,
-            nodes=nodes,
             within=within(result.k[-1]),
         )
     if result.violations:
@@ -152,7 +153,11 @@ def _proof(result: SitesResult) -> Verdict:
         rest = tr(
             " The data set no limit at {nodes}, so no figure is given there.", nodes=counted(len(unlimited), "node")
         )
-        words = tr("All {answers} of the hosting-capacity map are proven.", answers=counted(proven, "answer"))
+        words = trn(
+            "The one answer of the hosting-capacity map is proven.",
+            "All {count:,} answers of the hosting-capacity map are proven.",
+            proven,
+        )
         return Verdict(words + rest * bool(unlimited), "good")
     words = tr(
         "{open:,} of the {answers} of the hosting-capacity map may be too low: {why_unproven}.",
@@ -215,7 +220,9 @@ def sites_finding(network: Network, result: SitesResult) -> list[Block]:
     for k in dict.fromkeys((first, last)):
         if capacities := compared.get(k):
             meaning = (
-                tr("median as it stands") if k == 0 else tr("median with {budget} changes", budget=budget_words(k))
+                tr("median as it stands")
+                if k == 0
+                else trn("median with {budget} change", "median with {budget} changes", k or 0, budget=budget_words(k))
             )
             figures.append((power(median(capacities)), meaning))
             words += tr(

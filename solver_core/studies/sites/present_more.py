@@ -7,7 +7,7 @@ from statistics import median
 from typing import Protocol
 
 from ...base.errors import Finding
-from ...base.language import Words, tr
+from ...base.language import Words, tr, trn
 from ...base.limits import LIMITS
 from ...base.terms import term
 from ...network.applications import APPLIED, CONNECTED, GRANTED, ReservedPlant
@@ -102,7 +102,11 @@ def reserve_tables(name: str, result: Reserving) -> list[Table]:
 def further_texts(result: SitesResult) -> list[Text]:
     texts = []
     if other := result.other_kind:
-        unproven = tr(" Of its answers, {count:,} are not proven.", count=len(other.unsettled)) * bool(other.unsettled)
+        unproven = trn(
+            " Of its answers, {count:,} is not proven.",
+            " Of its answers, {count:,} are not proven.",
+            len(other.unsettled),
+        ) * bool(other.unsettled)
         words = tr(
             "The map for new {kind} {within} stands beside it.{unproven}",
             kind=term(other.kind),

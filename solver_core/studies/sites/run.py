@@ -16,7 +16,7 @@ from ... import __version__
 from ...base.compiled import warm_up
 from ...base.control import Control, ProgressCallback
 from ...base.errors import Finding, InputError
-from ...base.language import tr
+from ...base.language import tr, trn
 from ...base.limits import GENERATOR_LIMITS
 from ...base.options import MIN_PF, ordered_budgets
 from ...base.settings import SITES_GAP, Settings
@@ -232,11 +232,12 @@ def earlier_result(output: str | Path | None, study: SitesResult) -> SitesResult
     if earlier.fingerprint != study.fingerprint:
         return None
     kept = len(_proven_nodes(earlier))
-    message = tr(
-        "{kept} of {count} nodes were already proven in {name}, and are kept.",
-        kept=kept,
-        count=len(study.at(study.k[0])),
+    message = trn(
+        "{count} of {total} nodes was already proven in {name}, and is kept.",
+        "{count} of {total} nodes were already proven in {name}, and are kept.",
+        kept,
         name=Path(output).name,
+        total=len(study.at(study.k[0])),
     )
     return replace(earlier, findings=(*study.findings, Finding("note", "resumed", message))) if kept else None
 
