@@ -30,7 +30,7 @@ from solver_core.studies.study import Study
 from ..common import tr
 from ..layers.read import on_own_thread
 from ..main_thread import is_main_thread
-from ..results.store import ResultLayer, make_layers
+from ..results.store import ResultLayer, features_of, fields_of, shape_of
 from .inputs import given_state, network_source
 from .parameters import Given
 from .rules import apply_rules
@@ -151,11 +151,10 @@ class Run:
     def write_layer(self, name: str, layer: ResultLayer, crs: QgsCoordinateReferenceSystem, mark: str) -> None:
         """`mark` goes before the name of a loaded layer."""
         algorithm, parameters, context = self.given.algorithm, self.given.parameters, self.given.context
-        made = make_layers([replace(layer, style=None)], crs)[layer.key]
-        sink, where = algorithm.parameterAsSink(parameters, name, context, made.fields(), made.wkbType(), crs)
+        sink, where = algorithm.parameterAsSink(parameters, name, context, fields_of(layer), shape_of(layer), crs)
         if sink is None:
             raise RopfError(algorithm.invalidSinkError(parameters, name))
-        for feature in made.getFeatures():
+        for feature in features_of(layer):
             if where.lower().endswith(".csv"):
                 feature.setAttributes([csv_text(v) if isinstance(v, str) else v for v in feature.attributes()])
             if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):

@@ -7,8 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsExpressionContextUtils,
     QgsGeometry,
     QgsLineSymbol,
     QgsProperty,
@@ -17,7 +15,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..results.store import ResultLayer, make_layers
+from ..results.sketch import Sketch
+from ..results.store import ResultLayer
 
 CROWDED_DOTS, CROWDED_LINES, PACKED_LINES = 150, 400, 5000  # features of one layer
 THINNER = 0.5  # of the width of packed lines
@@ -40,14 +39,14 @@ def legible(layer: ResultLayer, span: float, *, lines_tell: bool) -> ResultLayer
     """`span` is the longer side of the network. Where the `lines_tell` the same, plain dots are dropped."""
     if not is_crowded(layer) or layer.style is None:
         return layer
-    whole = make_layers([layer], QgsCoordinateReferenceSystem())[layer.key]
+    whole = Sketch(layer)
     rows, looks = list(layer.rows), _looks(whole)
     if layer.geometry == "Point":
         rows = _thinned(layer, rows, looks, span / DOTS_ACROSS, lines_tell)
     else:
         rows = _joined(layer, _few_labels(layer, rows, span / LABELS_ACROSS), looks)
     # Sizes follow the number of features, so the style is that of the whole layer.
-    renderer, labeling = whole.renderer().clone(), whole.labeling() and whole.labeling().clone()
+    renderer, labeling = whole.renderer, whole.labeling
     if layer.geometry == "Point" and lines_tell:
         for rule in renderer.rootRule().children():
             if _is_graded(rule.filterExpression()):
@@ -79,14 +78,14 @@ def _is_graded(condition: str) -> bool:
     return condition.startswith(tuple(f'"{field}" {sign}' for field in _WORST for sign in "<>"))
 
 
-def _looks(layer: QgsVectorLayer) -> list[frozenset[str]]:
+def _looks(layer: Sketch) -> list[frozenset[str]]:
     """By feature, the conditions of the rules that draw it."""
-    renderer, context = layer.renderer().clone(), QgsRenderContext()
-    context.expressionContext().appendScope(QgsExpressionContextUtils.layerScope(layer))
+    renderer, context = layer.renderer.clone(), QgsRenderContext()
+    context.setExpressionContext(layer.context())
     conditions = {rule.ruleKey(): rule.filterExpression() for rule in renderer.rootRule().children()}
-    renderer.startRender(context, layer.fields())
+    renderer.startRender(context, layer.fields)
     looks = []
-    for feature in layer.getFeatures():
+    for feature in layer.features:
         context.expressionContext().setFeature(feature)
         looks.append(frozenset(conditions.get(key, "") for key in renderer.legendKeysForFeature(feature, context)))
     renderer.stopRender(context)

@@ -33,7 +33,6 @@ from ..common import tr
 FORMAT_VERSION = 1
 GROUP_PROPERTY, LAYER_PROPERTY, VERSION_PROPERTY = "ropf/result", "ropf/result_layer", "ropf/format_version"
 _STALE_MARK = "ropf/stale_mark"
-_FIELD_TYPES = {str: "string(0)", float: "double(0,0)", int: "integer", bool: "boolean"}
 _VARIANTS = {str: QVariant.String, float: QVariant.Double, int: QVariant.Int, bool: QVariant.Bool}
 
 
@@ -67,11 +66,9 @@ def packed(layers: Sequence[ResultLayer], crs: QgsCoordinateReferenceSystem) -> 
 
 
 def make_layers(
-    layers: Sequence[ResultLayer], crs: QgsCoordinateReferenceSystem, path: str | Path | None = None
+    layers: Sequence[ResultLayer], crs: QgsCoordinateReferenceSystem, path: str | Path
 ) -> dict[str, QgsVectorLayer]:
-    """Styled layers by key, outside any project: in memory, or in a new GeoPackage."""
-    if path is None:
-        return _styled({layer.key: _in_memory(layer, crs) for layer in layers}, layers, crs)
+    """Styled layers by key, outside any project, in a new GeoPackage. Not for the worker: see `sketch`."""
     return unpacked(packed(layers, crs), crs, path)
 
 
@@ -79,13 +76,7 @@ def unpacked(pack: Packed, crs: QgsCoordinateReferenceSystem, path: str | Path) 
     with replacing(path) as draft:
         draft.write_bytes(pack.content)
     made = {one.key: QgsVectorLayer(f"{path}|layername={one.key}", one.title, "ogr", _options()) for one in pack.layers}
-    return _styled(made, pack.layers, crs)
-
-
-def _styled(
-    made: dict[str, QgsVectorLayer], layers: Sequence[ResultLayer], crs: QgsCoordinateReferenceSystem
-) -> dict[str, QgsVectorLayer]:
-    for layer in layers:
+    for layer in pack.layers:
         made[layer.key].setCrs(crs)
         made[layer.key].setCustomProperty(LAYER_PROPERTY, layer.key)
         made[layer.key].setCustomProperty(VERSION_PROPERTY, FORMAT_VERSION)
@@ -206,26 +197,21 @@ def _options() -> QgsVectorLayer.LayerOptions:
     return options
 
 
-def _in_memory(layer: ResultLayer, crs: QgsCoordinateReferenceSystem) -> QgsVectorLayer:
-    columns = "&".join(f"field={name}:{_FIELD_TYPES[kind]}" for name, kind in layer.fields.items())
-    made = QgsVectorLayer(f"{layer.geometry}?{columns}", layer.title, "memory", _options())
-    made.setCrs(crs)
-    if not made.dataProvider().addFeatures(list(_features(layer)))[0]:
-        raise RopfError(
-            tr(
-                "The layer '{title}' could not be made: {lasterror}",
-                title=layer.title,
-                lasterror=made.dataProvider().lastError(),
-            )
-        )
-    made.updateExtents()
-    return made
+def fields_of(layer: ResultLayer) -> QgsFields:
+    fields = QgsFields()
+    for name, kind in layer.fields.items():
+        fields.append(QgsField(name, _VARIANTS[kind]))
+    return fields
 
 
-def _features(layer: ResultLayer) -> Iterator[QgsFeature]:
-    kinds = list(layer.fields.values())
+def shape_of(layer: ResultLayer) -> Any:
+    return QgsWkbTypes.Type.NoGeometry if layer.geometry == "None" else QgsWkbTypes.parseType(layer.geometry)
+
+
+def features_of(layer: ResultLayer) -> Iterator[QgsFeature]:
+    kinds, fields = list(layer.fields.values()), fields_of(layer)
     for shape, *values in layer.rows:
-        feature = QgsFeature()
+        feature = QgsFeature(fields)
         feature.setAttributes([_attribute(kind, value) for kind, value in zip(kinds, values)])
         if shape is not None:
             feature.setGeometry(shape)
@@ -244,13 +230,10 @@ def _write_table(layer: ResultLayer, crs: QgsCoordinateReferenceSystem, path: Pa
     options.layerOptions += ["SPATIAL_INDEX=NO"]  # it would be a third of the file, which QGIS zips on every save
     if not first:
         options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
-    fields = QgsFields()
-    for name, kind in layer.fields.items():
-        fields.append(QgsField(name, _VARIANTS[kind]))
-    shape = QgsWkbTypes.Type.NoGeometry if layer.geometry == "None" else QgsWkbTypes.parseType(layer.geometry)
+    fields, shape = fields_of(layer), shape_of(layer)
     writer = QgsVectorFileWriter.create(str(path), fields, shape, crs, QgsCoordinateTransformContext(), options)
     is_open = writer.hasError() == QgsVectorFileWriter.WriterError.NoError
-    written, message = is_open and all(map(writer.addFeature, _features(layer))), writer.errorMessage()
+    written, message = is_open and all(map(writer.addFeature, features_of(layer))), writer.errorMessage()
     del writer  # which closes the file
     if not written:
         raise RopfError(tr("The result could not be written: {message}", message=message))

@@ -123,9 +123,8 @@ def apply_rules(layer: QgsVectorLayer, rules: Sequence[Rule], order_by: str = ""
     """Draw each feature by every rule that it meets, in ascending order of the expression `order_by`."""
     root = QgsRuleBasedRenderer.Rule(None)
     for rule in rules:
-        if not rule.optional or list(
-            layer.getFeatures(QgsFeatureRequest().setFilterExpression(rule.condition).setLimit(1))
-        ):
+        request = QgsFeatureRequest().setFilterExpression(rule.condition).setLimit(1)
+        if not rule.optional or any(True for _ in layer.getFeatures(request)):
             root.appendChild(QgsRuleBasedRenderer.Rule(rule.symbol, 0, 0, rule.condition, rule.label))
     renderer = QgsRuleBasedRenderer(root)
     if order_by:

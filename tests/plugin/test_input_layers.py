@@ -11,7 +11,7 @@ from ropf_qgis.layers.read import snapshot_project, store_profile, stored_profil
 from ropf_qgis.pages.network import NetworkPage
 from solver_core import InputError, read_case
 from tests.files.cases import NODES, case_folder
-from tests.plugin.test_processing import algorithms, run  # noqa: F401
+from tests.plugin.processing.conftest import algorithms, run  # noqa: F401
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsLayoutFrame,
     QgsLayoutItemLabel,
     QgsLayoutItemLegend,
@@ -26,9 +27,12 @@ from ropf_qgis.report.drawings import drawings_of
 from ropf_qgis.report.export import export_layout
 from ropf_qgis.report.layout import add_report_layout
 from ropf_qgis.report.letterhead import CONTENT_PROPERTY, Letterhead, Stationery
+from ropf_qgis.results.layers import map_layers
+from ropf_qgis.results.sketch import Sketch
+from ropf_qgis.results.store import make_layers
 from solver_core.base.errors import InputError
 from solver_core.network.model import Lines, Network, Nodes
-from solver_core.presentation.document import ROLES, Column, Proviso, Section, Table, Text
+from solver_core.presentation.document import ROLES, Column, Map, Proviso, Section, Table, Text
 from solver_core.report.build import report_of
 from solver_core.studies.flow.run import flow
 from solver_core.studies.sites.run import sites
@@ -126,7 +130,8 @@ def test_the_first_page_and_the_maps_say_what_a_reader_needs(project, report, st
     assert all(one.rect().height() > 0.6 * room for one in items(layout, QgsLayoutItemMap))
 
 
-def test_a_crowded_map_keeps_its_lines_and_its_broken_limits():
+def test_a_crowded_map_keeps_its_lines_and_its_broken_limits(monkeypatch):
+    monkeypatch.delattr("ropf_qgis.results.store.QgsVectorLayer")  # this runs on the worker
     count, zigzag = 900, np.arange(900) % 2
     x = np.concatenate([np.arange(100) * 90.0, 9000 + np.arange(800) / 2])  # a long way to a small town
     p_mw, ids = np.full(count, 0.002), [f"n{row}" for row in range(count)]
@@ -143,6 +148,17 @@ def test_a_crowded_map_keeps_its_lines_and_its_broken_limits():
     length = np.hypot(np.diff(nodes.x), np.diff(nodes.y)).sum()
     assert sum(row["shape"].length() for row in rows["lines"]) == pytest.approx(length)
     assert drawing.dense.xMinimum() > 8000 and drawing.dense.xMaximum() > 9200
+
+
+def test_a_sketch_gets_the_style_of_a_real_layer(report, tmp_path):
+    maps = [block for section in report.sections for block in section.blocks if isinstance(block, Map)]
+    styled, again = ([one for block in maps for one in map_layers(block) if one.style] for _ in range(2))
+    assert len({one.key for one in styled}) > 4
+    for number, one in enumerate(styled):
+        real = make_layers([one], QgsCoordinateReferenceSystem(), tmp_path / f"{number}.gpkg")[one.key]
+        sketch = Sketch(again[number])  # a style hands over its symbols, so it serves once
+        assert sketch.renderer.dump() == real.renderer().dump()
+        assert bool(sketch.labeling) == real.labelsEnabled()
 
 
 def test_a_very_long_warning_is_whole(project, report, tmp_path):

@@ -141,9 +141,9 @@ def test_a_cancelled_study_is_marked_as_unproven(example, project):
     assert drawn_as(group_layers(project, "sites")["nodes_k4"])["Not finished"] == 30
 
 
-def test_a_network_without_coordinates_is_drawn_without_the_window(project):
+def test_a_network_without_coordinates_is_drawn_without_the_window(project, tmp_path):
     network = read_case(EXAMPLE)
     network = replace(network, nodes=replace(network.nodes, x=float("nan")))
-    layers = make_layers(site_layers(network, sites(network, 0), 0), places_of(network).crs)
+    layers = make_layers(site_layers(network, sites(network, 0), 0), places_of(network).crs, tmp_path / "a.gpkg")
     assert len({feature.geometry().asWkt() for feature in layers["nodes"].getFeatures()}) == 31
     assert not layers["nodes"].crs().isValid() and not project.mapLayers()
