@@ -11,6 +11,7 @@ BENCHMARKS = (
     "solve",
     "peers",
     "scale",
+    "stopped",
     "losses",
     "sites",
     "jobs",

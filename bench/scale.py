@@ -1,4 +1,4 @@
-"""How the native engine grows with the network, other generator places, and `-k any`."""
+"""How the native engine grows with the network, and with other generator places."""
 
 from __future__ import annotations
 
@@ -13,9 +13,8 @@ from solver_core.results.plans import SolveResult
 from solver_core.studies.solve.run import solve
 
 from .measure import CASES, alone, has_cases, header, row
-from .solve import PAPER_SECONDS
 
-ANY_SECONDS, MOVED_SECONDS, PLACEMENTS = 10.0, 60.0, 14
+MOVED_SECONDS, PLACEMENTS = 60.0, 14
 
 
 def random_nodes(network: Network, count: int, seed: int) -> np.ndarray:
@@ -32,15 +31,18 @@ def with_generators(case: str) -> Network:
     return replace(network, generators=Generators(network.nodes.id[nodes], nodes, size, size))
 
 
-def run(case: str, k: int | None) -> SolveResult:
-    return solve(with_generators(case), k, settings=Settings(time_limit=ANY_SECONDS if k is None else None))
+def run(case: str, k: int) -> SolveResult:
+    return solve(with_generators(case), k)
+
+
+def moved(case: str, seed: int) -> Network:
+    network = read_case(CASES / case)
+    nodes = random_nodes(network, len(network.generators), seed)
+    return replace(network, generators=replace(network.generators, node=nodes))
 
 
 def run_moved(case: str, k: int, seed: int) -> SolveResult:
-    network = read_case(CASES / case)
-    nodes = random_nodes(network, len(network.generators), seed)
-    moved = replace(network, generators=replace(network.generators, node=nodes))
-    return solve(moved, k, settings=Settings(time_limit=MOVED_SECONDS))
+    return solve(moved(case, seed), k, settings=Settings(time_limit=MOVED_SECONDS))
 
 
 def measure_placements() -> None:
@@ -61,8 +63,3 @@ def main() -> None:
             result, peak = alone(run, case, k)
             row(case, k, result.status, f"{result.total_mw:.3f}", result.solve_seconds, round(peak))
     measure_placements()
-    header(f"`-k any`, {ANY_SECONDS:.0f} s", "Status", "MW", "Changes", "Gap", "Seconds", "Peak MB")
-    for case in (*PAPER_SECONDS, "reds10477"):
-        result, peak = alone(run, case, None)
-        found = f"{result.total_mw:.4f}", 2 * len(result.opened), f"{result.gap:.2%}"
-        row(case, result.status, *found, result.solve_seconds, round(peak))

@@ -28,7 +28,8 @@ from .trunk import Box, take_apart
 _TARGET_SHARE = 0.98
 _EQUAL_SHARE = 0.4  # a plan with more changes that gains less than this is no better
 _LEAST_SLACK_SHARE = 0.35  # with less room under the target, splitting is cheaper than a proof
-_CUT_OFF, _ROUGH, _FIRST_SCREEN = 0.05, 0.02, 1e-3  # tolerances, relative to the objective
+# Tolerances, relative to the objective.
+_CUT_OFF, _ROUGH, _CROWDED_SCREEN, _FIRST_SCREEN = 0.05, 0.02, 5e-3, 1e-3
 _MOST_PRICINGS, _MOST_VISITS, _DEEPEST, _MOST_SWITCHINGS = 25, 12, 60, 12
 _LEAST_PATIENCE, _FEW_MOVES = 4, 16
 _BINDING_PRICE = 0.5
@@ -184,11 +185,11 @@ class Market:
         else:
             tolerance = max(-0.5 * slack, self._room) if math.isfinite(slack) else _ROUGH * size
         # Fine proofs of many generators are wasted on a region that will be split.
-        crowded = len(base.flat.units) > _FEW_UNITS and not self._leaves_room(value)
+        crowded, first = len(base.flat.units) > _FEW_UNITS, not base.counted and sizes > 0
         # So are those of moves that a better one is likely to beat.
         many = visits < _MOST_VISITS // 3 and len(region.ceilings) - len(base.parts.present) > _FEW_MOVES
-        if crowded or many or (not base.counted and sizes):
-            tolerance = max(tolerance, _FIRST_SCREEN * size)
+        if (crowded and not self._leaves_room(value)) or many or first:
+            tolerance = max(tolerance, (_CROWDED_SCREEN if crowded and first else _FIRST_SCREEN) * size)
 
         def improved() -> None:
             nonlocal record

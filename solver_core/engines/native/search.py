@@ -91,10 +91,9 @@ class Search:
     def _trade(self, most: int) -> bool:
         """Searches by prices. False when that cannot settle the budget."""
         try:
-            if most > _PROVABLE_TIES:
+            for widest in (1, _WIDEST_EXCHANGE) if most > _PROVABLE_TIES else ():
                 self._route(most)
-                self._exchange_by_prices(most)
-                self._route(most)
+                self._exchange_by_prices(most, widest)
             self._run_market(most, self._gap, self._problem.cutoff)
             while not self._runner.stopped() and self._proven(most) and (chosen := self._choose(most)):
                 fewer, ceiling = int((chosen.state > self._state).sum()) - 1, self._ceiling(most)
@@ -107,16 +106,20 @@ class Search:
             return False
         return True
 
-    def _exchange_by_prices(self, most: int) -> None:
-        best, gap = self._best(most), max(self._gap, _EXCHANGE_GAP)
-        while not self._runner.stopped() and (best is None or (best.state > self._state).sum() < most):
+    def _exchange_by_prices(self, most: int, widest: int) -> None:
+        best, gap, at_once = self._best(most), max(self._gap, _EXCHANGE_GAP), 1
+        while not self._runner.stopped() and not self._proven(most):
+            if at_once > min(widest, most - ((best.state > self._state).sum() if best else 0)):
+                return
             found = [best] if best else []
             step = Market(gap, -math.inf, self._runner, found.copy, found.append)
-            step.run(self._flat, best.state if best else self._state, 1, self._ceiling(most))
-            earlier, best = best, max(found, key=lambda one: one.value, default=None)
-            if best is None or (earlier and relative_gap(earlier.value, best.value) <= self._gap):
-                return
-            self._keep(best)
+            step.run(self._flat, best.state if best else self._state, at_once, self._ceiling(most))
+            earlier, better = best, max(found, key=lambda one: one.value, default=None)
+            if better and (earlier is None or relative_gap(earlier.value, better.value) > self._gap):
+                best, at_once = better, 1
+                self._keep(best)
+            else:
+                at_once += 1
 
     def _run_market(self, most: int, gap: float, floor: float) -> None:
         def plans() -> list[Found]:
