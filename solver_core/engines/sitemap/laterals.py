@@ -19,6 +19,7 @@ LIKELY_ERROR_PU = 3e-9  # the most that one lateral is expected to cause, if it 
 HARMLESS_PU, HARMLESS_SHARE, HARMLESS_MW = 3e-7, 3e-6, 3e-7  # errors that are well within the audit's tolerances
 CURVATURE = 3.0  # a tangent's error over a lump's, at the end of the lump's domain
 FARTHEST_NU, NEAR_NU = 0.3, 1e-4
+LIKELY_MOVE_NU = 0.05  # of a site's own bus
 STILL_NU = 2e-3  # a lateral that has moved less keeps its tangent
 
 
@@ -58,10 +59,20 @@ def move_tangents(given: Given, tree: LiveTree, zone: Zone, size: int, case: int
 
 
 @lean_kernel
+def _room(given: Given, zone: Zone, child: int) -> float:
+    """How far the ν above a lateral may move from its tangents before a limit inside it is met."""
+    room = np.inf
+    for case in range(len(given.load)):
+        tangent = zone.tangents[case, child]
+        room = min(room, tangent.nu_hi - tangent.least, tangent.least - tangent.nu_lo)
+    return room
+
+
+@lean_kernel
 def list_zone(given: Given, tree: LiveTree, zone: Zone, top: int, site_bus: int) -> int:
     """Fill `zone.order` with the zone's source and buses, parents first, and return their number.
 
-    Laterals that are far from `site_bus` go into `zone.left_out` instead. With -1 for it, none does.
+    Laterals that are far from `site_bus` and from their limits go into `zone.left_out`. With a bus of -1, none does.
     """
     order, known, shared = zone.order, zone.prepared[0], zone.shared_z
     count = done = known.left_out = known.in_doubt = 0
@@ -86,7 +97,8 @@ def list_zone(given: Given, tree: LiveTree, zone: Zone, top: int, site_bus: int)
                     zone.on_path[child], shared[child] = 0, shared[bus] + math.sqrt(given.arcs[0, 2 * branch].z2)
                 elif zone.tangents[0, child].least > 0:
                     # The site moves the lateral's ν by the share of its impedance that the two have in common.
-                    if (lump.p_rad + lump.q_rad) * shared[bus] ** 3 <= LIKELY_ERROR_PU * own_z**2:
+                    is_exact = (lump.p_rad + lump.q_rad) * shared[bus] ** 3 <= LIKELY_ERROR_PU * own_z**2
+                    if is_exact and (_room(given, zone, child) - 2 * NEAR_NU) * own_z >= LIKELY_MOVE_NU * shared[bus]:
                         zone.left_out[known.left_out], known.left_out = child, known.left_out + 1
                         continue
             order[count], count = child, count + 1
