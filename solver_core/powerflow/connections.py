@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import reduce
 from itertools import groupby
@@ -31,6 +31,8 @@ from .switchings import READ_FROM_FLOWS, SwitchedFlow, SwitchedState
 AT_ONCE = 4 * TILE_HOURS
 FEW = 16  # connections; a switching with fewer is audited together with others
 FEW_IF_LARGE, LARGE_NODES = 4, 1000  # in a large part, a sweep of its own soon pays for its setting up
+POLL_SECONDS = 0.1
+MOST_IN_JOB = 8 * AT_ONCE  # connections, so that the threads share a switching that has many
 MOST_WAITING = 64  # switchings; each keeps its part of the network in memory
 
 
@@ -89,27 +91,36 @@ class ConnectionAudit:
             part = self._part(feeders)
             yield from ((part, indices) for indices in switchings.values())
 
-    def holds(self, connections: Sequence[Connection]) -> np.ndarray:
-        kept = np.zeros(len(connections), bool)
+    def holds(self, connections: Sequence[Connection], advance: Callable[[float], None] | None = None) -> np.ndarray:
+        """`advance` hears, on this thread, what share of them has been run."""
+        kept, is_run = np.zeros((2, len(connections)), bool)
 
         def check(part: _Part, indices: list[int]) -> None:
-            chunks = part.states([connections[index] for index in indices])
-            kept[indices] = np.concatenate([_all_hold(states) for states in chunks])
+            for own, states in zip(_runs(indices, AT_ONCE), part.states([connections[index] for index in indices])):
+                kept[own], is_run[own] = _all_hold(states), True
 
         def check_pooled(part: _Part, indices: list[int]) -> None:
             kept[indices] = _all_hold(part.pooled_states([connections[index] for index in indices]))
+            is_run[indices] = True
             for index in indices:
                 if not kept[index]:  # perhaps only for want of a patient load flow
                     check(part, [index])
+
+        def finish(future: Future[None]) -> None:
+            while advance:
+                advance(np.count_nonzero(is_run) / len(is_run))
+                if wait([future], POLL_SECONDS).done:
+                    break
+            future.result()
 
         with ThreadPoolExecutor(self._problem.workers) as pool:
             running: deque[Future[None]] = deque()
             for job in self._jobs(connections):
                 running.append(pool.submit(check_pooled if job.is_pooled else check, job.part, job.indices))
                 while len(running) > MOST_WAITING:
-                    running.popleft().result()
+                    finish(running.popleft())
             for future in running:
-                future.result()
+                finish(future)
         return kept
 
     def _jobs(self, connections: Sequence[Connection]) -> Iterator[_Job]:
@@ -120,8 +131,8 @@ class ConnectionAudit:
                 if self._pools and len(indices) < (FEW_IF_LARGE if len(part.nodes) > LARGE_NODES else FEW):
                     rest += indices
                 else:
-                    yield _Job(part, indices, False)
-            yield from (_Job(part, rest[first : first + AT_ONCE], True) for first in range(0, len(rest), AT_ONCE))
+                    yield from (_Job(part, some, False) for some in _runs(indices, MOST_IN_JOB))
+            yield from (_Job(part, some, True) for some in _runs(rest, AT_ONCE))
 
     def states(self, connection: Connection) -> list[tuple[str, State]]:
         """Of the feeders that it concerns, by the name of their case."""
@@ -216,6 +227,10 @@ class _Job(NamedTuple):
     part: _Part
     indices: list[int]
     is_pooled: bool
+
+
+def _runs(indices: list[int], length: int) -> list[list[int]]:
+    return [indices[first : first + length] for first in range(0, len(indices), length)]
 
 
 def _all_hold(states: list[tuple[str, State]]) -> np.ndarray:

@@ -17,6 +17,7 @@ from solver_core.formats.plans import read_result
 from solver_core.grid.problem import build_problem
 from solver_core.network.model import Lines, LoadCase, Network, Nodes
 from solver_core.results.sites import SitesResult
+from solver_core.studies.sites import pace
 from solver_core.studies.sites import run as study
 from tests.sites.brute import audited
 from tests.sites.test_properties import check_plans, random_study
@@ -163,6 +164,16 @@ def test_cancel_keeps_what_is_finished_and_true_bounds(sweden):
     for node, site in result.at(None).items():
         assert site.bound_mw >= site.capacity_mw >= result.at(2)[node].capacity_mw
         assert site.status == "cancelled" or site.bound_mw <= 1.001 * site.capacity_mw
+
+
+def test_progress_counts_the_audit_and_changes_no_answer(monkeypatch):
+    network, seen = long_feeder(3, nodes=130), []
+    monkeypatch.setattr(pace, "REPORT_EVERY_SECONDS", 0.0)
+    assert sites(network, (0, 2), progress=seen.append).sites == sites(network, (0, 2)).sites
+    searching, auditing = ([one.fraction for one in seen if (one.k is None) == is_audit] for is_audit in (False, True))
+    assert searching[-1] == pytest.approx(pace.SHARE_OF_SEARCH) and auditing
+    assert searching + auditing == sorted(searching + auditing) and auditing[-1] < 1
+    assert [one.seconds_left for one in seen if one.k is not None][-1] > 0  # when the search has nothing left
 
 
 def test_the_time_limit_ends_a_search_that_is_too_large(sweden):

@@ -22,12 +22,13 @@ from .batches import Answer, Batch, group_sites
 from .ceilings import any_topology_ceilings
 from .given import build_given
 from .merged import plan_views
-from .search import Searcher
+from .search import LARGEST_SET, Searcher
 from .tables import new_best
 
 HOLDS = frozenset({"v_min", "v_max", "loading", "voltage_change", "export", "reverse_flow", *FAULT_LIMITS})
 FEATURES = frozenset({"shared_q"})
 POLL_SECONDS = 0.1
+GOLDEN_SHARE = (5**0.5 - 1) / 2
 TELLING_SHARE = 0.03  # of the last stage, from which its pace gives the time left
 QUICK_EXCHANGES = 2  # beyond this many, a search may outlast its time limit, so good plans are found first
 
@@ -80,7 +81,7 @@ class SiteSearch:
         scout = Searcher(self._problem, self._given)
         self._given = self._given._replace(suspects=scout.failing_zones())
         batches = [batch for batch in self._batches if not all(bus in finished for bus in batch.buses.tolist())]
-        jobs = _plan_jobs(batches, self._exchanges(k), scout.exchange_count())
+        jobs = _plan_jobs(_scattered(batches), self._exchanges(k), scout.exchange_count())
         with ThreadPoolExecutor(self._problem.workers, "ropf-sites") as pool:
             futures: list[Future[None]] = []
             latest: dict[Batch, Future[None]] = {}
@@ -123,7 +124,8 @@ class SiteSearch:
                 first, done = first + 1, done + jobs[first].weight
             fraction = min(1.0, (done + sum(job.weight * job.done for job in jobs[first : first + ahead])) / total)
             share = 1 - (1 - fraction) * total / last_weight
-            left = control.seconds_left if np.isfinite(control.seconds_left) else None
+            will_outlast = jobs[-1].exchanges > LARGEST_SET and np.isfinite(control.seconds_left)
+            left = control.seconds_left if will_outlast else None
             if share <= 0:
                 began = control.seconds
             elif share > TELLING_SHARE or control.seconds > 2 * began + 10:
@@ -134,6 +136,11 @@ class SiteSearch:
             )
             if on_poll:
                 on_poll()
+
+
+def _scattered(batches: list[Batch]) -> list[Batch]:
+    """Neighbours take about as long as each other, so in this order the first few tell the pace of all."""
+    return [batches[place] for place in np.argsort(np.arange(len(batches)) * GOLDEN_SHARE % 1)]
 
 
 def _plan_jobs(batches: list[Batch], exchanges: int, single_exchanges: int) -> list[_Job]:

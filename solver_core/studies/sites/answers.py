@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
@@ -83,7 +83,12 @@ class SiteWriter:
         self._tolerated = {(one.limit, one.element, one.case) for one in network.eased or ()}
         self._audited: dict[tuple[str, SitePlan], SitePlan | None] = {}
 
-    def sites(self, asked: Sequence[tuple[str, int | None, Answer]], stopped: str) -> list[Site]:
+    def sites(
+        self,
+        asked: Sequence[tuple[str, int | None, Answer]],
+        stopped: str,
+        advance: Callable[[float], None] | None = None,
+    ) -> list[Site]:
         """Each plan passes the audit first, or is scaled down until it does. A stopped study soon drops it instead."""
         if self._proves:
             self._audited |= {(node, answer.audited): answer.audited for node, _, answer in asked if answer.audited}
@@ -92,7 +97,7 @@ class SiteWriter:
         )
         fresh = [key for key in plans if key not in self._audited]
         connections = [self._connection(*key) for key in fresh]
-        verdicts, dropped = self._audit.holds(connections), []
+        verdicts, dropped = self._audit.holds(connections, advance), []
         deadline = math.inf if stopped == "unproven" else time.perf_counter() + MOST_SECONDS_SCALING
         for key, connection, holds in zip(fresh, connections, verdicts):
             if holds or time.perf_counter() < deadline:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -40,6 +40,7 @@ from .answers import STOPPED, SiteWriter
 from .by_phase import sites_by_phase
 from .filled import SearchBesideReserve
 from .one_by_one import solved_one_by_one
+from .pace import Pace
 from .study import KIND
 from .taps import with_tap_states
 
@@ -108,11 +109,11 @@ def sites(
     search = SearchBesideReserve(search_of, network, problem, np.array(buses), budgets)
     writer = SiteWriter(network, settings, problem, kind, blank.violations, proves=not unheld)
 
-    def so_far(stopped: str) -> SitesResult:
+    def so_far(stopped: str, advance: Callable[[float], None] | None = None) -> SitesResult:
         asked = [
             (node, one, search.answer(bus, one)) for node, bus in zip(ids, buses) if node not in kept for one in budgets
         ]
-        written = iter(writer.sites(asked, stopped))
+        written = iter(writer.sites(asked, stopped, advance))
         found = [site for node in ids for site in kept.get(node) or [next(written) for _ in budgets]]
         open_statuses = {site.status for site in found if not site.is_settled}
         return replace(
@@ -132,9 +133,12 @@ def sites(
             write_json(output, so_far("cancelled").to_dict())
             next_save = now + max(SAVE_EVERY_SECONDS, (time.perf_counter() - now) / MOST_TIME_SAVING)
 
-    pending = {bus for node, bus in zip(ids, buses) if node not in kept}
-    search.run(budgets[-1], control, set(buses) - pending, save_when_due)
-    result = so_far(control.stop_reason() or "unproven")
+    pending = [(node, bus) for node, bus in zip(ids, buses) if node not in kept]
+    pace = Pace(
+        control, pending, len(budgets), problem.workers, search.answer, partial(writer.sites, stopped="cancelled")
+    )
+    search.run(budgets[-1], pace if progress else control, set(buses) - {bus for _, bus in pending}, save_when_due)
+    result = so_far(control.stop_reason() or "unproven", pace.audit_reporter())
     if taps:
         result = with_tap_states(result, network, problem, taps)
     elif not unheld and not has_plant_rules(settings):
