@@ -164,16 +164,24 @@ class State:
     @cached_property
     def loading_percent(self) -> np.ndarray:
         grid, lines = self.problem.grid, self.network.lines
-        by_meter = np.empty((len(grid.meter_line) + 1, self.points))  # the last row is for lines without one
-        np.abs(self.flows.current, out=by_meter[:-1])
-        by_meter[:-1] *= (100 / grid.meter_rating)[:, None]
-        by_meter[-1], meter = 0.0, np.full(len(lines), -1)
-        meter[grid.meter_line] = np.arange(len(grid.meter_line))
-        loading = by_meter.take(meter, axis=0)
-        twins = np.flatnonzero(grid.meter_line[1:] == grid.meter_line[:-1])  # the two ends of one line
-        loading[grid.meter_line[twins]] = np.maximum(by_meter.take(twins, axis=0), by_meter.take(twins + 1, axis=0))
+        meters = np.arange(len(grid.meter_line))
+        loading = self._loading_at(meters)
+        if (grid.meter_line[1:] == grid.meter_line[:-1]).any():  # the two ends of one line
+            np.maximum(loading, self._loading_at(meters[::-1]), out=loading)
         if (couplers := (grid.line_branch < 0) & np.isfinite(lines.rating_a)).any():
             loading[couplers] = 100 * self._line_flows[0][couplers].real / lines.rating_a[couplers, None]
+        return loading
+
+    def _loading_at(self, meters: np.ndarray) -> np.ndarray:
+        """By line, at the last of these meters that it has. In place, as a site map's arrays are large."""
+        grid, count = self.problem.grid, len(self.network.lines)
+        if not len(meters):
+            return np.zeros((count, self.points))
+        meter, scale = np.zeros(count, np.int64), np.zeros((count, 1))
+        meter[grid.meter_line[meters]], scale[grid.meter_line[meters], 0] = meters, 100 / grid.meter_rating[meters]
+        loading = self.flows.current.take(meter, axis=0)
+        np.abs(loading, out=loading)
+        loading *= scale
         return loading
 
     @cached_property
