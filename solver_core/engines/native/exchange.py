@@ -11,7 +11,10 @@ from ...base.control import relative_gap
 from ...grid.faults import Faults
 from .ladder import Found, Ladder
 from .layout import Flat
+from .market import Market
 from .runner import Runner
+
+_MARKET_GAP = 1e-3
 
 
 def exchanges(
@@ -35,3 +38,25 @@ def exchanges(
         if better is None:
             return
         yield (best := better)
+
+
+def exchanges_by_prices(
+    flat: Flat,
+    state: np.ndarray,
+    best: Found | None,
+    most_ties: int,
+    gap: float,
+    ceiling: float,
+    runner: Runner,
+    at_once: int,
+) -> Iterator[Found]:
+    """The same, where a network is searched by prices. It may start without a plan."""
+    ties = 1
+    while not runner.stopped() and ties <= min(at_once, most_ties - ((best.state > state).sum() if best else 0)):
+        found = [best] if best else []
+        step = Market(max(gap, _MARKET_GAP), -math.inf, runner, found.copy, found.append)
+        step.run(flat, best.state if best else state, ties, ceiling)
+        better, ties = max(found, key=lambda one: one.value, default=None), ties + 1
+        if better and (best is None or relative_gap(best.value, better.value) > gap):
+            best, ties = better, 1
+            yield best

@@ -11,7 +11,7 @@ from ...base.control import GAP_FLOOR_MW, Control, relative_gap
 from ...base.language import marked, tr
 from ...grid.problem import Plan, Problem
 from ..interface import Outcome
-from .exchange import exchanges
+from .exchange import exchanges, exchanges_by_prices
 from .fault_rows import flat_faults
 from .hubs import find_hubs
 from .ladder import Found, Ladder
@@ -27,7 +27,7 @@ from .stopgap import Stopgap
 # Beyond this many ties a proof may be out of reach, so good plans are first sought by one exchange after another.
 _PROVABLE_TIES = 4
 _LEAST_UNITS, _NARROW = 6, 48  # generators, and their variables
-_EXCHANGE_GAP, _WIDEST_EXCHANGE = 1e-3, 3
+_WIDEST_EXCHANGE = 3
 _ROUTES_WORK = 4e7
 _RUNG_GROWTH, _LONG_SECONDS = 8, 8.0  # a rung takes about so many times as long as the one before
 _FEWER_SHARE = 0.82  # of the gap: no plan with fewer changes is nearer than this to the bound
@@ -93,7 +93,9 @@ class Search:
         try:
             for widest in (1, _WIDEST_EXCHANGE) if most > _PROVABLE_TIES else ():
                 self._route(most)
-                self._exchange_by_prices(most, widest)
+                aim = self._best(most), most, self._gap, self._ceiling(most)
+                for found in exchanges_by_prices(self._flat, self._state, *aim, self._runner, widest):
+                    self._keep(found)
             self._run_market(most, self._gap, self._problem.cutoff)
             while not self._runner.stopped() and self._proven(most) and (chosen := self._choose(most)):
                 fewer, ceiling = int((chosen.state > self._state).sum()) - 1, self._ceiling(most)
@@ -105,21 +107,6 @@ class Search:
         except (NoPlan, TooManyMoves):
             return False
         return True
-
-    def _exchange_by_prices(self, most: int, widest: int) -> None:
-        best, gap, at_once = self._best(most), max(self._gap, _EXCHANGE_GAP), 1
-        while not self._runner.stopped() and not self._proven(most):
-            if at_once > min(widest, most - ((best.state > self._state).sum() if best else 0)):
-                return
-            found = [best] if best else []
-            step = Market(gap, -math.inf, self._runner, found.copy, found.append)
-            step.run(self._flat, best.state if best else self._state, at_once, self._ceiling(most))
-            earlier, better = best, max(found, key=lambda one: one.value, default=None)
-            if better and (earlier is None or relative_gap(earlier.value, better.value) > self._gap):
-                best, at_once = better, 1
-                self._keep(best)
-            else:
-                at_once += 1
 
     def _run_market(self, most: int, gap: float, floor: float) -> None:
         def plans() -> list[Found]:
@@ -189,10 +176,8 @@ class Search:
             self._exchange(most, min(max(ladder.rung, 2), _WIDEST_EXCHANGE))
         if most > _PROVABLE_TIES and ladder.rung >= _PROVABLE_TIES:
             self._route(most)
-        long = _RUNG_GROWTH ** min(most - ladder.rung, 2) * self._rung_seconds > min(
-            _LONG_SECONDS, control.seconds_left
-        )
-        if long and most <= ladder.rung + 2 and not self._stopgap:
+        left, patience = most - ladder.rung, min(_LONG_SECONDS, control.seconds_left)
+        if left <= 2 and _RUNG_GROWTH**left * self._rung_seconds > patience and not self._stopgap:
             self._stopgap = Stopgap(most, self._best(most), self._ceiling(most))
             self._stopgap.improve(self._flat, self._faults, self._state, self._gap, self._runner)
         started = control.seconds
