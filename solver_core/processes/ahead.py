@@ -39,6 +39,7 @@ EXERCISES = (
     "solver_core.phases.site_search:exercise_proof",
     "solver_core.phases.site_search:exercise_search",
     "solver_core.studies.solve.by_phase:exercise_plans",
+    "solver_core.engines.native.engine:_exercise_prices",
 )
 LINKING_STEPS = 20  # an exercise ends by optimising all its kernels together, which takes as long as so many of them
 PROCESSES = 2

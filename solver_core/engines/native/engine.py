@@ -20,7 +20,7 @@ from ...powerflow.short_circuit import FAULT_LIMITS
 from ...powerflow.sweep import load_flow
 from ..interface import Engine, Outcome
 from .layout import flatten
-from .least_losses import LeastLosses, suits
+from .least_losses import LeastLosses, exercise_prices, may_need_prices, suits
 from .routes.search import FEWEST_TIES, Routes
 from .runner import Runner
 from .scale import power_scale
@@ -45,6 +45,8 @@ def solve_natively(problem: Problem, budgets: Sequence[int | None], control: Con
         warm_up(_exercise_mesh, control)
     if problem.generation_weight > 0 and any(budget is None or budget >= 2 * FEWEST_TIES for budget in budgets):
         warm_up(_exercise_routes, control)
+    if may_need_prices(problem):
+        warm_up(_exercise_prices, control)
     if control.cancel.is_set():
         return [Outcome(None, np.inf, control.seconds) for _ in budgets]
     if not has_much_to_merge(problem):
@@ -98,6 +100,10 @@ def _exercise_routes() -> None:
     problem = build_problem(smallest_network(), Settings())
     with Runner(1, Control()) as runner:
         Routes(flatten(problem), problem.grid.closed.astype(np.int8), 0).advance(0.0, 0.0, runner)
+
+
+def _exercise_prices() -> None:
+    exercise_prices(build_problem(smallest_network(), Settings(loss_weight=1)))
 
 
 def _exercise_with_faults() -> None:

@@ -11,12 +11,14 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 
+from ...base.control import relative_gap
 from ...grid.arcs import arcs_leaving, fed_buses
 from ...grid.problem import Problem
 from ...grid.tree import radial_tree
 from .ladder import Found
 from .layout import UNLIMITED
 from .mesh import AT_TREE, BUS, FRAME, FREE, KEPT, LABEL, LEAST_WEIGHT, LINE, OPENED, Mesh, Stack, descend
+from .partition.search import Partition
 
 _MOST_NUMBERS = 3e7  # in the stack of circulations: 240 MB
 _WORK_PER_CALL = 2e7  # line × loop steps between looks at the clock
@@ -24,6 +26,11 @@ _NODES_PER_TURN = 5000
 _NEIGHBOURHOODS = (4, 8)  # loops set free at a time while good plans are sought
 _NODES_PER_NEIGHBOURHOOD = 3000
 _EQUAL = 1e-7
+_MANY_LOOPS = 16  # with fewer, opening them one by one is always quick
+_WORK_BEFORE_PRICES = 1e6  # turns × lines × loops²: about a second
+# Shares of the gap. The floor is this far under the best plan, and no plan with fewer changes is that near the floor.
+_FLOOR_SHARE, _FEWER_SHARE = 0.8, 0.82
+_PARTS_FOR_FEWER = 24  # searched for each smaller budget, once the losses are proven
 _Trial = tuple[np.ndarray, float]  # which lines are closed, and the losses
 
 
@@ -35,6 +42,17 @@ def suits(problem: Problem) -> bool:
     fits = (grid.switchable & ~grid.closed).sum() ** 2 * grid.branch_count <= _MOST_NUMBERS
     untapped = (grid.ratio == 1).all() and problem.cases[0].grid is None
     return bool(len(problem.units) == 0 and problem.loss_weight > 0 and untapped and passive and fits)
+
+
+def may_need_prices(problem: Problem) -> bool:
+    return bool((problem.grid.switchable & ~problem.grid.closed).sum() >= _MANY_LOOPS) and suits(problem)
+
+
+def exercise_prices(problem: Problem) -> None:
+    partition = Partition(
+        _build_mesh(problem), ~problem.grid.switchable, 1.0, lambda _: None, lambda _: 0.0, lambda: False
+    )
+    partition.prove(1, lambda: 1e-30)
 
 
 class LeastLosses:
@@ -54,21 +72,68 @@ class LeastLosses:
         ]
         hops = 1.0 + 5 * (grid.is_source[grid.from_bus] | grid.is_source[grid.to_bus])  # feeders barely meet there
         self._hops = coo_matrix((hops, self._ends), shape=(grid.bus_count,) * 2).tocsr()
-        self.ceiling = math.inf
+        self._ceiling = math.inf
+        self._partition: Partition | None = None
+
+    @property
+    def ceiling(self) -> float:
+        by_prices = -self._problem.loss_weight * self._partition.floor if self._partition else math.inf
+        return min(self._ceiling, by_prices)
 
     def run(self, most_ties: int) -> None:
         """The proof takes turns with a search for better plans, which shorten it."""
         stack, judged = _new_stack(self._problem, self._mesh, self._problem.grid.closed, self._ties), -math.inf
-        random = np.random.default_rng(0)
+        random, prices_left = np.random.default_rng(0), may_need_prices(self._problem)
         for turn in itertools.count():
             for tree in self._trees(self._mesh, stack, lambda: self._limits(most_ties), _NODES_PER_TURN):
                 judged = max(judged, self._judge(tree))
             floor = min(_open_floor(stack), self._limits(most_ties)[most_ties])
-            self.ceiling = max(judged, -self._problem.loss_weight * floor if floor < UNLIMITED else -math.inf)
+            ceiling = max(judged, -self._problem.loss_weight * floor if floor < UNLIMITED else -math.inf)
+            self._ceiling = min(self._ceiling, ceiling)
             if stack.depth[0] < 0 or self._stopped():
                 return
+            work = (turn + 1) * len(self._mesh.lines) * len(self._ties) ** 2
+            if prices_left and work >= _WORK_BEFORE_PRICES and self._limits(most_ties)[most_ties] < UNLIMITED:
+                prices_left = False
+                if self.prove_by_prices(most_ties):
+                    return
             if turn == 0 or most_ties == len(self._ties):
                 self._explore(most_ties, random if turn else None)
+
+    def prove_by_prices(self, most_ties: int) -> bool:
+        """It needs losses to beat. Once they are proven, it looks for plans within the gap that close fewer ties."""
+        problem, budget, offered = self._problem, most_ties, set()
+
+        def offer(closed: np.ndarray) -> None:
+            if (budget, closed.tobytes()) in offered:
+                return
+            offered.add((budget, closed.tobytes()))
+            closed, losses = self._polished((closed, UNLIMITED), budget, _NEIGHBOURHOODS[0])
+            if losses < self._limits(budget)[closed[self._ties].sum()]:
+                self._judge(closed)
+
+        def judge(closed: np.ndarray) -> float:
+            return -self._judge(closed) / problem.loss_weight
+
+        def target() -> float:
+            best = max((plan.value for ties, plan in self._plans.items() if ties <= most_ties), default=-math.inf)
+            return min(-best * (1 - _FLOOR_SHARE * problem.gap), 1e-12 - problem.cutoff) / problem.loss_weight
+
+        def fewest() -> int:
+            gaps = {ties: relative_gap(plan.value, self._ceiling) for ties, plan in self._plans.items()}
+            return min((ties for ties, gap in gaps.items() if gap < 0.999 * problem.gap), default=0)
+
+        self._partition = partition = Partition(
+            self._mesh, ~problem.grid.switchable, target(), offer, judge, self._stopped
+        )
+        is_proven = partition.prove(most_ties, target)
+        floor, self._partition = min(partition.floor, target()), None
+        self._ceiling = min(self._ceiling, -problem.loss_weight * floor)
+        near = floor * (1 + _FEWER_SHARE * problem.gap)
+        while is_proven and 0 <= fewest() - 1 < budget:
+            budget = fewest() - 1
+            partition.prove(budget, lambda: near if fewest() > budget else -math.inf, _PARTS_FOR_FEWER)  # noqa: B023
+        return is_proven
 
     def _trees(self, mesh: Mesh, stack: Stack, limits: Callable[[], np.ndarray], nodes: int) -> Iterator[np.ndarray]:
         """Each tree under the limits that the next `nodes` nodes of the search reach."""
