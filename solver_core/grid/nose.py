@@ -15,6 +15,7 @@ from .model import Grid
 from .tree import Tree
 
 NOSE = 0.98  # short of 1, so that a plan at this edge still has a load flow that other tools find
+SPARE = 5e-5  # a plan has a load flow at this much more output; without shunts or other loads, NOSE leaves twice that
 
 
 def uncancelled_impedance(grid: Grid) -> np.ndarray:

@@ -38,11 +38,16 @@ class Audit:
     objective: float | None  # None when the first case has no load flow
     violations: tuple[LimitState, ...]  # worst first
     binding: tuple[LimitState, ...]
-    first: State  # of the first case; its network and grid have the taps where its flow has them
+    states: tuple[State, ...]  # by case; their networks and grids have the taps where their flows have them
     taps: tuple[TapState, ...] = ()
 
+    @property
+    def is_at_nose(self) -> bool:
+        """Shunts can bring it before the rules of `grid/nose.py` do."""
+        return any(state.collapses_with_more(0) for state in self.states)
+
     def lines(self) -> tuple[LineState, ...]:
-        first, flow = self.first, self.flows[0]
+        first, flow = self.states[0], self.flows[0]
         return line_states(first.network, first.problem.grid, self.tree, flow, self.demand) if flow else ()
 
 
@@ -82,10 +87,8 @@ def audit(network: Network, settings: Settings, problem: Problem, plan: Plan, *,
     flows = tuple(state.flow(0) for state in states)
     losses = flows[0].losses if flows[0] else None
     objective = None if losses is None else problem.generation_weight * plan.p.sum() - problem.loss_weight * losses
-    first = states[0]
-    return Audit(
-        first.tree, flows, first.node_demand(0), objective, worst_first(broken), tuple(binding), first, tuple(taps)
-    )
+    tree, demand = states[0].tree, states[0].node_demand(0)
+    return Audit(tree, flows, demand, objective, worst_first(broken), tuple(binding), tuple(states), tuple(taps))
 
 
 def idle_violations(

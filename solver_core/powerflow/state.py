@@ -11,7 +11,7 @@ from ..base.cached import cached_property
 from ..base.limits import Limit
 from ..base.settings import Settings
 from ..grid.curves import BY_VOLTAGE, NO_CURVE, ratio_by_voltage
-from ..grid.nose import counts
+from ..grid.nose import SPARE, counts
 from ..grid.problem import Problem
 from ..grid.tree import Tree
 from ..network.equipment import most_reverse_mw
@@ -225,15 +225,24 @@ class State:
     def flow(self, point: int) -> Flow | None:
         """One point's load flow, with its phasors. None if there is no solution that counts."""
         if point not in self._single_flows:
-            grid, by_node = self.problem.grid, self.node_demand(point)
-            demand = np.bincount(grid.node_bus, by_node.real) + 1j * np.bincount(grid.node_bus, by_node.imag)
-            v_set = np.ones(grid.bus_count)
-            v_set[grid.is_source] = self.v_set[:, point % self.v_set.shape[1]]
-            flow = load_flow(grid, self.tree, demand, v_set)
+            grid, flow = self.problem.grid, self._flow_of(self.node_demand(point), point)
             connections = grid.node_bus[self.plant_nodes[(self.output[:, point] != 0) | self.are_generators]]
             is_upper = flow and counts(grid, self.tree, flow.voltage, flow.series_current, connections)
             self._single_flows[point] = flow if is_upper else None
         return self._single_flows[point]
+
+    def collapses_with_more(self, point: int) -> bool:
+        """Whether a little more of the plants' output has no load flow at all."""
+        by_node = self.node_demand(point)
+        np.subtract.at(by_node, self.plant_nodes, SPARE * self.given[:, point])
+        return bool(self.given[:, point].any()) and self._flow_of(by_node, point) is None
+
+    def _flow_of(self, by_node: np.ndarray, point: int) -> Flow | None:
+        grid = self.problem.grid
+        demand = np.bincount(grid.node_bus, by_node.real) + 1j * np.bincount(grid.node_bus, by_node.imag)
+        v_set = np.ones(grid.bus_count)
+        v_set[grid.is_source] = self.v_set[:, point % self.v_set.shape[1]]
+        return load_flow(grid, self.tree, demand, v_set)
 
     def quick_flows(self) -> Flows:
         """The points that the batch settles."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from solver_core import Settings
+from solver_core import Settings, solve
 from solver_core.grid.problem import Plan, build_problem
 from solver_core.network.model import Generators, Lines, Network, Nodes
 from solver_core.powerflow.audit import audit, present_tree
@@ -56,3 +56,15 @@ def test_a_new_connection_must_stay_short_of_its_nose(drop, violations):
     problem = build_problem(network, settings)
     plan = Plan(problem.grid.closed, np.array([100 * np.sin(angle)]), np.array([[100 * (1 - np.cos(angle))]]))
     assert [one.limit for one in audit(network, settings, problem, plan).violations] == violations
+
+
+@pytest.mark.parametrize(("engine", "least_mw"), [("native", 0.0), ("native", 1.0), ("scip", 0.0)])
+def test_a_plan_keeps_clear_of_a_nose_that_charging_brings_nearer(engine, least_mw):
+    nodes = Nodes(id=["s", "a", "b"], kv=10.0, is_source=[True, False, False])
+    lines = Lines(["l", "m"], [0, 0], [1, 2], r_ohm=0.0, x_ohm=[4.0, 0.1], b_us=[2e4, 0], rating_a=np.inf)
+    units = Generators(["g", "h"], [1, 2], s_max_mva=1e3, p_min_mw=[0, least_mw], p_max_mw=[1e3, 1], min_pf=1.0)
+    network, settings = Network(nodes, lines, generators=units), Settings(v_min=0.55, v_max=1.45, engine=engine)
+    nose_mw = 10.0**2 / (2 * 4.0) / (1 - 4.0 * 2e4 * 0.5e-6)
+    result = solve(network, 0, settings=settings)
+    assert result.safe and result.status == "optimal"
+    assert 1 + 5e-5 <= nose_mw / result.generators[0].p_mw <= 1 + 1e-4

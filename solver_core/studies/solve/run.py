@@ -20,6 +20,7 @@ from ...engines.interface import Outcome, limits_held
 from ...engines.plant_rules.plans import held_by_load_flow, with_plant_rules
 from ...engines.taps.plans import engine_with_taps, held_with_taps
 from ...engines.taps.stations import stations_kept
+from ...grid.nose import SPARE
 from ...grid.problem import Plan, Problem, build_problem
 from ...grid.taps import moving_taps
 from ...network.model import Network
@@ -90,6 +91,9 @@ def _result(
     if plan and checked and exact and checked.violations and unheld:
         plan = _scaled_to_hold(plan, partial(check, idle=True))
         checked = check(plan)
+    if plan and checked and exact and not checked.violations and checked.is_at_nose:
+        plan = _clear_of_nose(plan, problem, check)
+        checked = check(plan)
     if plan and (checked is None or (exact and checked.violations)):
         reason = checked.violations[0] if checked else tr("its switching is not allowed")
         findings.append(
@@ -149,11 +153,21 @@ def _scaled_to_hold(plan: Plan, check: Callable[[Plan], Audit | None]) -> Plan:
     def scaled(share: np.ndarray) -> Plan:
         return replace(plan, p=share[0] * plan.p, q=share[0] * plan.q)
 
-    def keeps(share: np.ndarray) -> bool:
-        checked = check(scaled(share))
-        return checked is not None and not checked.violations
+    return scaled(share_that_holds(lambda share: _holds(check(scaled(share))))[0])
 
-    return scaled(share_that_holds(keeps)[0])
+
+def _clear_of_nose(plan: Plan, problem: Problem, check: Callable[..., Audit | None]) -> Plan:
+    """Just enough less, as a rule. A plant at its least output stays there, if the others can make the room."""
+    for share in (1 / (1 + 1.01 * SPARE), 1 - 10 * SPARE, 1 - 100 * SPARE):
+        p = np.maximum(share * plan.p, problem.units.p_min)
+        lower = replace(plan, p=p, q=plan.q * np.divide(p, plan.p, out=np.ones(len(p)), where=plan.p > 0))
+        if _holds(check(lower)):
+            return lower
+    return _scaled_to_hold(plan, partial(check, idle=True))
+
+
+def _holds(checked: Audit | None) -> bool:
+    return checked is not None and not checked.violations and not checked.is_at_nose
 
 
 def _allowed(problem: Problem, plan: Plan, k: int | None) -> bool:
