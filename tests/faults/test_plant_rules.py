@@ -174,3 +174,9 @@ def test_without_existing_generation_the_total_change_is_proven_under_switching(
     plan = solve(network, 2, settings=RULES["total"])
     assert (plan.status, plan.total_mw) == ("optimal", pytest.approx(solve(network, 2, settings=of_new).total_mw, 2e-4))
     assert sites(network, 2, settings=RULES["total"]).status == "optimal"
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_bound_without_any_plan_proves_nothing_and_warns_of_no_arithmetic():
+    result = solve(random_network(0, nodes=6, ties=1), 2, settings=Settings(max_total_voltage_change=0.01))
+    assert result.status != "optimal" and result.total_mw is None

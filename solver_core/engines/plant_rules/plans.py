@@ -76,7 +76,7 @@ def with_plant_rules(engine_of: Callable[[Settings], Engine], network: Network, 
                     bounds[index] = min(bounds[index], found[-1].bound)
         best = _Best(network, settings, problem, control)
         best.offer(found)
-        if not all(relative_gap(best.within(k)[0], bound) <= problem.gap for k, bound in zip(budgets, bounds)):
+        if not all(_settles(best.within(k)[0], bound, problem.gap) for k, bound in zip(budgets, bounds)):
             for guess in guesses:
                 best.offer(guessed := engine(replace(guess, gap=max(problem.gap, 0.01)), budgets, control))
                 found += guessed
@@ -89,6 +89,11 @@ def with_plant_rules(engine_of: Callable[[Settings], Engine], network: Network, 
         return [Outcome(best.within(k)[1], bound, control.seconds, notes=notes) for k, bound in zip(budgets, bounds)]
 
     return run
+
+
+def _settles(objective: float, bound: float, gap: float) -> bool:
+    """Without a plan, only a proof that none exists does."""
+    return bound == -np.inf if objective == -np.inf else relative_gap(objective, bound) <= gap
 
 
 def _relaxed(network: Network, settings: Settings, problem: Problem) -> Problem:
