@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import locale
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Callable
 
@@ -17,14 +18,26 @@ from .solver_job import Job
 
 # With its default aggregation of variables, SCIP's presolver has cut off feasible plans of the paper's model.
 NO_AGGREGATION = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
+# Two parts of SCIP 10 can crash the process. Its search for symmetry indexes by memory that it never set, and Ipopt
+# overruns a buffer when it orders a large system with METIS.
+NO_CRASH = {"misc/usesymmetry": 0, "nlpi/ipopt/optfile": str(Path(__file__).with_name("ipopt.opt"))}
 TOLERANCE, CAREFUL_TOLERANCE = 1e-7, 1e-9
 ENDED_WELL = ("optimal", "gaplimit", "infeasible", "inforunbd", "userinterrupt", "timelimit")
 
 
-def load(program: Program, poll: Callable[[], None] = lambda: None) -> tuple[Any, list[Any]]:
-    """The program as a SCIP model, and its variables."""
+@contextmanager
+def _new_model() -> Iterator[Any]:
+    """It is freed here and now, and not by whichever thread next collects garbage, perhaps in the midst of a solve."""
     model = pyscipopt.Model("ropf")
     model.hideOutput()
+    try:
+        yield model
+    finally:
+        getattr(model, "free", model.freeProb)()  # an older PySCIPOpt can free only the problem
+
+
+def _load(model: Any, program: Program, poll: Callable[[], None] = lambda: None) -> list[Any]:
+    """Returns the model's variables."""
     variables = [model.addVar(one.name, "B" if one.binary else "C", one.lower, one.upper) for one in program.variables]
 
     def polynomial(terms: dict[Monomial, float]) -> Any:
@@ -37,12 +50,17 @@ def load(program: Program, poll: Callable[[], None] = lambda: None) -> tuple[Any
         body, side = polynomial(constraint.body), constraint.side
         model.addCons(body == side if constraint.is_equation else body <= side, constraint.name)
     model.setObjective(polynomial(program.objective.terms), "maximize")
-    return model, variables
+    return variables
 
 
 def write(program: Program, path: Path) -> None:
     """In the format that the suffix names."""
-    model, _ = load(program)
+    with _new_model() as model:
+        _load(model, program)
+        _write(model, path)
+
+
+def _write(model: Any, path: Path) -> None:
     # PySCIPOpt switches to the C locale too, but fails to switch back to some that Qt sets, such as C.UTF-8.
     users_locale = locale.setlocale(locale.LC_NUMERIC)
     locale.setlocale(locale.LC_NUMERIC, "C")
@@ -57,7 +75,13 @@ def write(program: Program, path: Path) -> None:
 
 
 def solve(job: Job) -> None:
-    model, variables = load(job.program, job.poll)
+    with _new_model() as model:
+        _solve(model, _load(model, job.program, job.poll), job)
+
+
+def _solve(model: Any, variables: list[Any], job: Job) -> None:
+    known = model.getParams()  # a build may lack Ipopt
+    model.setParams({name: value for name, value in NO_CRASH.items() if name in known})
     model.setParams({**NO_AGGREGATION, "limits/gap": job.gap, "limits/absgap": job.absolute_gap})
     model.setParams({"numerics/feastol": CAREFUL_TOLERANCE if job.careful else TOLERANCE, "misc/catchctrlc": False})
     model.setParam("propagating/obbt/dualfeastol", TOLERANCE)  # SoPlex refuses what its default leads to, aloud
@@ -85,7 +109,6 @@ def solve(job: Job) -> None:
             job.bound = job.cutoff
     finally:
         job.interrupt_by(None)
-        model.freeProb()  # here and now, not on whichever thread next collects garbage
 
 
 class _Watcher(pyscipopt.Eventhdlr):

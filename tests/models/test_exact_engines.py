@@ -5,8 +5,10 @@ import math
 import sys
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pyscipopt
 import pytest
 
 from bench.gurobi_cases import fits_free_licence, free_licence_cases
@@ -183,3 +185,21 @@ def test_a_missing_library_is_named(monkeypatch, engine, model, package):
     with pytest.raises(EngineError, match=f"Install the Python package {package}"):
         solve(three_bus(), 0, settings=Settings(engine=engine, model=model))
     assert [engine.available for engine in available_engines()].count(False) == 1
+
+
+def test_scip_runs_without_the_parts_that_crash_and_is_freed_on_its_own_thread(monkeypatch):
+    seen = []
+
+    class Model(pyscipopt.Model):
+        def optimizeNogil(self):
+            options = Path(self.getParam("nlpi/ipopt/optfile")).read_text()
+            seen.append((self.getParam("misc/usesymmetry"), "\nmumps_pivot_order 2" in options))
+            super().optimizeNogil()
+
+        def free(self):
+            seen.append(threading.current_thread().name)
+            super().free()
+
+    monkeypatch.setattr(pyscipopt, "Model", Model)
+    assert solve(three_bus(), 0, settings=Settings(engine="scip")).status == "optimal"
+    assert seen[:2] == [(0, True), "ropf-solver"]

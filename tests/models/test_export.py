@@ -10,7 +10,7 @@ import pytest
 from solver_core.base.errors import InputError
 from solver_core.base.settings import Settings
 from solver_core.cli.main import main
-from solver_core.engines.scip import NO_AGGREGATION
+from solver_core.engines.scip import NO_AGGREGATION, NO_CRASH
 from solver_core.formats.cases import write_case
 from solver_core.studies.models.export import export_model
 from solver_core.studies.solve.run import solve
@@ -25,7 +25,7 @@ def solved_file(path):
     locale.setlocale(locale.LC_NUMERIC, "C")  # see engines.scip.write
     model.readProblem(str(path))
     locale.setlocale(locale.LC_NUMERIC, before)
-    model.setParams({**NO_AGGREGATION, "limits/gap": 1e-5})
+    model.setParams({**NO_AGGREGATION, **NO_CRASH, "limits/gap": 1e-5})
     model.optimize()
     return model
 
