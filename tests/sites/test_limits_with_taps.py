@@ -1,11 +1,13 @@
 """Reverse flow, fault level and reach under moving taps, against brute force. ROPF_TAP_SEEDS=50 tries more."""
 
 import os
+import threading
 from dataclasses import replace
 
 import numpy as np
 
 from solver_core import Settings, sites
+from solver_core.engines.taps import sites as under_taps
 from solver_core.grid.problem import build_problem
 from solver_core.grid.tree import radial_tree
 from solver_core.network.applications import ReservedPlant
@@ -74,3 +76,25 @@ def test_each_binds_and_is_a_column_and_nothing_fits_above_a_bound():
                     assert site.by_limit[site.limit] <= 1.02 * site.capacity_mw + 1e-3, (seed, site)
                     stops.add(site.limit)
     assert stops == set(FURTHER[:3])
+
+
+def test_a_map_in_rounds_is_the_same_and_a_stopped_one_keeps_its_finished_rounds(monkeypatch):
+    network, settings = regulated_network(2, nodes=7, ties=2), replace(MOVING, workers=2, independent_plants=True)
+    whole = sites(network, (0, 2), settings=settings)
+    monkeypatch.setattr(under_taps, "MOST_TOGETHER", 2)
+    monkeypatch.setattr(under_taps, "LARGE_NODES", 0)
+    assert whole.status == "optimal"
+    for one, other in zip(sites(network, (0, 2), settings=settings).sites, whole.sites):
+        assert one.status == other.status == "optimal"
+        assert one.capacity_mw <= other.bound_mw and other.capacity_mw <= one.bound_mw
+
+    cancel, searched = threading.Event(), under_taps.TapSiteSearch._searched
+
+    def once(*given):
+        answers = searched(*given)
+        cancel.set()
+        return answers
+
+    monkeypatch.setattr(under_taps.TapSiteSearch, "_searched", once)
+    stopped = sites(network, (0, 2), settings=settings, cancel=cancel)
+    assert [site.k for site in stopped.sites if site.status == "optimal"] == [0, 0]

@@ -23,23 +23,26 @@ def any_topology_ceilings(problem: Problem) -> np.ndarray:
     shunt = np.abs(grid.bus_shunt)
     np.add.at(shunt, ends, np.maximum(np.abs(grid.closed_shunt), np.abs(grid.open_shunt)))
     current = np.abs(problem.cases[0].load) / np.maximum(problem.v_min, 0.01) + shunt * v_max
-    branches: list[set[int]] = [set() for _ in range(grid.bus_count)]
-    for branch in np.flatnonzero((grid.closed | grid.switchable) & (grid.from_bus != grid.to_bus)).tolist():
-        for bus in ends[branch]:
-            branches[bus].add(branch)
+    usable = (grid.closed | grid.switchable) & (grid.from_bus != grid.to_bus)
+    counts, sums = np.zeros((2, grid.bus_count), np.int64)
+    np.add.at(counts, ends[usable], 1)
+    np.add.at(sums, ends[usable], np.flatnonzero(usable)[:, None])  # at a tip, this is its one branch
 
     # A lateral with no tie takes only its own load's current, whatever its rating.
-    laterals, tips = [], [bus for bus in range(grid.bus_count) if len(branches[bus]) == 1]
+    laterals, tips = [], np.flatnonzero(counts == 1).tolist()
+    count, only, both, taken = counts.tolist(), sums.tolist(), ends.sum(axis=1).tolist(), current.tolist()
+    most, turns, is_source = carried.tolist(), tap.tolist(), grid.is_source.tolist()
     for bus in tips:
-        if len(branches[bus]) == 1 and not grid.is_source[bus]:
-            branch = branches[bus].pop()
-            parent = int(ends[branch].sum()) - bus
-            branches[parent].remove(branch)
-            current[parent] += min(carried[branch], tap[branch] * current[bus])
+        if count[bus] == 1 and not is_source[bus]:
+            branch, parent = only[bus], both[only[bus]] - bus
+            count[bus], count[parent], only[parent] = 0, count[parent] - 1, only[parent] - branch
+            taken[parent] += min(most[branch], turns[branch] * taken[bus])
             laterals.append((bus, branch, parent))
             tips.append(parent)
-    current += [carried[list(own)].sum() for own in branches]
-    current[grid.is_source] = np.inf
+    usable[[branch for _, branch, _ in laterals]] = False
+    current = np.array(taken)
+    np.add.at(current, ends[usable], carried[usable, None])
+    taken = np.where(grid.is_source, np.inf, current).tolist()
     for bus, branch, parent in reversed(laterals):
-        current[bus] += min(carried[branch], tap[branch] * current[parent])
-    return current * v_max * (1 + 10 * ROUNDING)
+        taken[bus] += min(most[branch], turns[branch] * taken[parent])
+    return np.array(taken) * v_max * (1 + 10 * ROUNDING)

@@ -42,7 +42,8 @@ class View:
 def plan_views(problem: Problem, whole: Given, groups: Sequence[np.ndarray]) -> list[View | None]:
     """A view for each group of sites, or none where merging would not halve the network."""
     views: list[View | None] = [None] * len(groups)
-    if groups and problem.faults is None and has_much_to_merge(problem):
+    may_halve = is_worthwhile(np.count_nonzero(problem.cases[0].load), problem.grid.bus_count)
+    if groups and problem.faults is None and may_halve and has_much_to_merge(problem):
         least = merge_segments(problem, keep_bends=True).problem.grid.bus_count
         count = max(1, min(len(groups), MOST_VIEWS, MOST_BUSES_IN_VIEWS // least))
         for run in np.array_split(np.arange(len(groups)), count):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Callable
 
@@ -17,11 +18,11 @@ from ...grid.problem import Problem, without_generators
 from ...grid.taps import MOVING_TAPS, Taps, moving_taps
 from ...grid.tree import radial_tree
 from ...network.model import Network
-from ...powerflow.audit import case_state, holds, idle_violations, judge, worst_first
-from ...powerflow.connections import AT_ONCE, Connection, ConnectionAudit
+from ...powerflow.audit import case_state, holds, idle_violations, judge, present_tree, worst_first
+from ...powerflow.connections import AT_ONCE, LARGE_NODES, Connection, ConnectionAudit
 from ...powerflow.resting import some_points
 from ...powerflow.state import State
-from ..sitemap.batches import Answer, SitePlan
+from ..sitemap.batches import Answer, SitePlan, group_sites
 from ..sitemap.engine import SiteSearch
 from ..sitemap.tables import UNLIMITED_MW
 from .busbars import Busbars
@@ -31,6 +32,7 @@ from .search import ROUGH_GAP, Branch, Found, Quiet, TapSearch, as_if_running
 
 A_LITTLE_MORE = 1.01
 MOST_CHECKED_MW = UNLIMITED_MW / 2
+MOST_TOGETHER = 700  # sites that share their branches; a stopped search keeps the proofs of each such round
 AT_BAND = -1  # a plan's case, when a dead band stopped it
 
 
@@ -73,12 +75,12 @@ class TapSiteSearch:
         broken = idle_violations(network, settings, problem, problem.grid.closed)
         self._audit = ConnectionAudit(network, settings, problem, broken, by_feeder=True)
         self._search = TapSearch[SitePlan](problem, taps, self, today)
-        self._answers: dict[int | None, dict[int, Answer]] = {}
+        self._answers: dict[int | None, dict[int, Answer]] = defaultdict(dict)
         self._idle, self._busbars = without_generators(problem), Busbars(problem, taps, q_ratios)
         self._off_fails: dict[tuple[int, ...], bool] = {}
 
     def answer(self, bus: int, k: int | None) -> Answer:
-        if k in self._answers:
+        if bus in self._answers[k]:
             return self._answers[k][bus]
         plan = self._search.plans.get(bus)
         return Answer(plan and replace(plan, case=max(plan.case, 0)), math.inf, False)
@@ -86,8 +88,9 @@ class TapSiteSearch:
     def run(
         self, k: int | None, control: Control, finished: Collection[int] = (), on_poll: Callable[[], None] | None = None
     ) -> None:
-        search, self._control = self._search, Quiet(control)
-        buses = sorted(set(self._buses.tolist()) - set(finished))
+        self._control, tree = Quiet(control), present_tree(self._problem)
+        wanted = np.array(sorted(set(self._buses.tolist()) - set(finished)), np.int64)
+        buses = [bus for group in group_sites(tree, wanted) for bus in group.tolist()]
         for budget in self._budgets:
 
             def report(budget: int | None = budget) -> None:
@@ -95,17 +98,26 @@ class TapSiteSearch:
                 if on_poll:
                     on_poll()
 
-            bounds = search.bounds(buses, budget, control, report)
-            searched = not control.stop_reason()
-            refused = search.refused if searched else {}  # cutting each one back would long outlast the stop
-            plans = {bus: search.simplest(bus, bounds[bus]) or refused.get(bus) for bus in buses}
-            plans.update(self._named({bus: plan for bus, plan in plans.items() if plan and plan.case == AT_BAND}))
-            for bus, plan in plans.items():
-                plans[bus] = plan and replace(plan, fails_when_off=self._fails_when_off(plan.changed))
-            passed = {
-                bus: plan for bus, plan in plans.items() if bus in search.plans and plan and plan.p < MOST_CHECKED_MW
-            }
-            self._answers[budget] = {bus: Answer(plans[bus], bounds[bus], searched, passed.get(bus)) for bus in buses}
+            waiting = buses
+            while waiting:
+                rounds = 1 if control.stop_reason() else math.ceil(len(waiting) / MOST_TOGETHER)
+                count = math.ceil(len(waiting) / rounds)
+                self._answers[budget] |= self._searched(sorted(waiting[:count]), budget, control, report)
+                waiting = waiting[count:]
+
+    def _searched(
+        self, buses: list[int], k: int | None, control: Control, report: Callable[[], None]
+    ) -> dict[int, Answer]:
+        search = self._search
+        bounds = search.bounds(buses, k, control, report)
+        searched = not control.stop_reason()
+        refused = search.refused if searched else {}  # cutting each one back would long outlast the stop
+        plans = {bus: search.simplest(bus, bounds[bus]) or refused.get(bus) for bus in buses}
+        plans.update(self._named({bus: plan for bus, plan in plans.items() if plan and plan.case == AT_BAND}))
+        for bus, plan in plans.items():
+            plans[bus] = plan and replace(plan, fails_when_off=self._fails_when_off(plan.changed))
+        passed = {bus: plan for bus, plan in plans.items() if bus in search.plans and plan and plan.p < MOST_CHECKED_MW}
+        return {bus: Answer(plans[bus], bounds[bus], searched, passed.get(bus)) for bus in buses}
 
     def calculate(
         self, problem: Problem, branch: Branch, floors: Mapping[int, float], k: int | None
@@ -139,6 +151,31 @@ class TapSiteSearch:
         verdicts: dict[int, float | Failure | None] = {bus: plan.p for bus, plan in plans.items()}
         known, asked = carriers(self._problem, branch), [bus for bus in plans if plans[bus].p < MOST_CHECKED_MW]
         verdicts.update(dict.fromkeys(asked))  # until it is checked
+
+        def check_some(buses: list[int], states: list[State], taps: Taps | None) -> None:
+            if not self._control.stop_reason():
+                verdicts.update({bus: plans[bus].p for bus in buses})
+                for point, failure in failing_places(states, taps or self._taps, known).items():
+                    verdicts[buses[point]] = widened(failure, taps, self._taps, self._today) if taps else failure
+
+        jobs = self._chunks({bus: plans[bus] for bus in asked})
+        if len(self._network.nodes) < LARGE_NODES:  # the load flows are too short to let another thread run
+            for job in jobs:
+                check_some(*job)
+            return verdicts
+        with ThreadPoolExecutor(self._problem.workers) as pool:
+            running: deque[Future[None]] = deque()
+            for job in jobs:
+                running.append(pool.submit(check_some, *job))
+                if len(running) > self._problem.workers:
+                    running.popleft().result()
+            for future in running:
+                future.result()
+        return verdicts
+
+    def _chunks(self, plans: Mapping[int, SitePlan]) -> Iterator[tuple[list[int], list[State], Taps | None]]:
+        """Some buses at a time with their states, on the feeders that they concern if those have taps of their own."""
+        asked = list(plans)
         connections = [self._connection(bus, plans[bus]) for bus in asked]
         for part, indices in self._audit.grouped(connections):
             own, taps = [asked[index] for index in indices], moving_taps(*part[:3])
@@ -149,11 +186,8 @@ class TapSiteSearch:
                 )
             for buses, states in chunks if taps else self._states({bus: plans[bus] for bus in own}):
                 if self._control.stop_reason():
-                    return verdicts
-                verdicts.update({bus: plans[bus].p for bus in buses})
-                for point, failure in failing_places(states, taps or self._taps, known).items():
-                    verdicts[buses[point]] = widened(failure, taps, self._taps, self._today) if taps else failure
-        return verdicts
+                    return
+                yield buses, states, taps
 
     def _connection(self, bus: int, plan: SitePlan) -> Connection:
         return Connection(self._node[bus], plan.changed, self._sign * plan.p, tuple(self._sign * q for q in plan.q))
