@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from qgis.core import QgsVectorLayer
 from solver_core.base.language import localized
 from solver_core.base.numbers import percent
 from solver_core.base.settings import Settings
+from solver_core.network.phases import LETTERS
 from solver_core.presentation.phases import each_phase, phase_letter
 from solver_core.presentation.words import budget_words, in_case
 from solver_core.results.plans import FlowResult, LimitState, LineState, NodeState, SolveResult
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from solver_core.network.model import Network
 
 PLAN_GROUP = "plan"
+PHASE_CURRENTS = "phase_a_a", "phase_b_a", "phase_c_a"
 LOADING_BREAKS = (25, 50, 75, 90)
 LOADING_COLOURS = ("#A9B4BF", "#F3C13A", "#F08A24", "#D6331F", "#7A0A2B")
 VOLTAGE_COLOURS = ("#1B7837", "#7FBF7B", "#F7F7F7", "#AF8DC3", "#762A83")  # ColorBrewer's PRGn
@@ -162,11 +164,13 @@ def _node_layer(
     ]
     fields = {"id": str, "v_pu": float, "is_source": bool, "over_limit": bool, "label": str, "limit": str}
     if by_phase := {
-        one.id: (*each_phase(one.v_pu_by_phase), one.unbalance_percent) for one in states if one.v_pu_by_phase
+        one.id: (*each_phase(one.limited_by_phase), one.unbalance_percent) for one in states if one.v_pu_by_phase
     }:
         rows = [(*row, *by_phase.get(str(row[1]), [None] * 4)) for row in rows]
         fields.update(dict.fromkeys(("v_a_pu", "v_b_pu", "v_c_pu", "unbalance_percent"), float))
     style = partial(_style_nodes, settings=settings)
+    if by_phase:
+        style = partial(_style_by_phase, worst=style, fields=[f"v_{one}_pu" for one in "abc"])
     return ResultLayer("nodes", tr("Voltage"), "Point", fields, rows, style)
 
 
@@ -182,12 +186,22 @@ def _far_apart(places: Places, states: Sequence[LimitState]) -> list[LimitState]
     return kept
 
 
-def _style_nodes(layer: QgsVectorLayer, settings: Settings) -> None:
+def _style_by_phase(layer: QgsVectorLayer, worst: Callable[..., None], fields: Sequence[str]) -> None:
+    """The worst phase shows. Each phase is a further style, in the layer's menu."""
+    manager = layer.styleManager()
+    for letter, field in zip(LETTERS, fields):
+        worst(layer, field=field)
+        manager.addStyleFromLayer(tr("Phase {one}", one=letter))
+    worst(layer)
+    manager.renameStyle(manager.currentStyle(), tr("Worst phase"))
+
+
+def _style_nodes(layer: QgsVectorLayer, settings: Settings, field: str = "v_pu") -> None:
     size = styles.node_size_mm(layer.featureCount()) * 0.85
     breaks = [round(settings.v_min + (settings.v_max - settings.v_min) * fifth / 5, 3) for fifth in range(1, 5)]
     rules = [
         Rule(name, f'{test} AND NOT "is_source"', styles.marker("circle", colour, size, "#555555", 0.12))
-        for (name, test), colour in zip(styles.classes("v_pu", breaks, " pu"), VOLTAGE_COLOURS)
+        for (name, test), colour in zip(styles.classes(field, breaks, " pu"), VOLTAGE_COLOURS)
     ]
     unknown = styles.marker("circle", styles.LIGHT_GREY, size)
     ring = styles.marker("circle", "transparent", size + 1.6, BROKEN_COLOUR, 0.5)
@@ -225,18 +239,23 @@ def _line_layer(
     fields.update(over_limit=bool, label=str, limit=str)
     if by_phase := {one.id: each_phase(one.current_a_by_phase) for one in states if one.current_a_by_phase}:
         rows = [(*row, *by_phase.get(str(row[1]), [None] * 3)) for row in rows]
-        fields.update(dict.fromkeys(("phase_a_a", "phase_b_a", "phase_c_a"), float))
+        fields.update(dict.fromkeys(PHASE_CURRENTS, float))
     # Transformers are rated far above the lines, and would leave all of those thin.
     ratings = sorted(rating for rating in lines.rating_a.tolist() if math.isfinite(rating))
     style = partial(_style_lines, widest_a=max(ratings[int(0.97 * len(ratings))], 1e-3) if ratings else 1.0)
+    if by_phase:
+        style = partial(_style_by_phase, worst=style, fields=PHASE_CURRENTS)
     return ResultLayer("lines", tr("Loading (width by rating)"), "MultiLineString", fields, rows, style)
 
 
-def _style_lines(layer: QgsVectorLayer, widest_a: float) -> None:
+def _style_lines(layer: QgsVectorLayer, widest_a: float, field: str | None = None) -> None:
+    """`field` has the current of one phase, where that is to show."""
     thickest = THICKEST_MM * styles.node_size_mm(layer.featureCount()) / 2.4
     width = f'coalesce(scale_linear("rating_a", 0, {widest_a}, {THINNEST_MM}, {thickest:.2f}), {THINNEST_MM})'
     within = '"closed" AND NOT "over_limit"'
-    ranges = styles.classes("loading_percent", LOADING_BREAKS, "%")
+    ranges = styles.classes(field or "loading_percent", LOADING_BREAKS, "%")
+    if field:
+        ranges = [(name, test.replace(f'"{field}"', f'100 * "{field}" / "rating_a"')) for name, test in ranges]
     rules = [
         Rule(name, f"{within} AND {test}", styles.with_width(styles.stroke(colour, 0.9, level=level), width))
         for level, ((name, test), colour) in enumerate(zip(ranges, LOADING_COLOURS), 2)

@@ -33,15 +33,16 @@ class Factors(NamedTuple):
 
         return Factors(self.tree, turned(self.down), turned(self.up), turned(self.own.swapaxes(2, 3)))
 
-    def counted_from_first(self, floats: np.ndarray, parent: np.ndarray) -> Factors:
-        """For voltages that at the nodes in the mask `floats` count from the first conductor."""
+    def counted_from(self, lift: np.ndarray, parent: np.ndarray) -> Factors:
+        """For voltages that count from other conductors. `lift` is [node, conductor, the one that it counts from]."""
         up, down, own = self.up.copy(), self.down.copy(), self.own.copy()
+        nodes = np.flatnonzero(lift.any(axis=(1, 2)))
+        below = np.flatnonzero(lift.any(axis=(1, 2))[parent] & (parent >= 0))
         for block in (up, down, own):
-            block[:, floats, 1:] -= block[:, floats, :1]
-        own[:, floats, :, 1:] -= own[:, floats, :, :1]
-        below = floats[parent] & (parent >= 0)
-        for block in (up, down):
-            block[:, below, :, :1] = block[:, below].sum(axis=3, keepdims=True)
+            block[:, nodes] -= np.einsum("nik,hnkjp->hnijp", lift[nodes], block[:, nodes])
+        own[:, nodes] -= np.einsum("njk,hnikp->hnijp", lift[nodes], own[:, nodes])
+        for block in (up, down) if len(below) else ():
+            block[:, below] += np.einsum("nkj,hnikp->hnijp", lift[parent[below]], block[:, below])
         return Factors(self.tree, up, down, own)
 
     def norms(self) -> Factors:

@@ -13,13 +13,11 @@ from ..base.language import tr
 from ..results.plans import LIVE_PU
 from .blocks import Factors, factor, sweep
 from .controls import Regulators
+from .earthing import Earthing, earthing_of
 from .grid import NOT_RADIAL, PhaseGrid, node_tree
 from .load_flow import HELD, LEAST_GAIN, System, add_loads, rest_points, room_for, set_tangents, watched
 from .sizes import Groups
 
-UNEARTHED = 200.0  # zero-sequence over line-to-line impedance, from which a plant cannot return its current by earth
-POORLY_EARTHED = 3.0  # the same, from which the proof counts voltages between the conductors
-NEUTRAL = 4
 NO_TERMINALS = np.zeros((0, 3, 2), np.int64)
 NO_OUTPUT = np.zeros((0, 1), complex)
 
@@ -98,7 +96,13 @@ class Circuit:
     def as_saved(self) -> list[Scene]:
         """By hour, with the taps held."""
         held, saved = np.full(len(self.regulators), HELD, np.int64), np.zeros(len(self.regulators))
-        return [self._at_rest(self._plain, Scene(hour, held, saved, v, True)) for hour, v in enumerate(self.unloaded)]
+        starts = [Scene(hour, held, saved, voltage, True) for hour, voltage in enumerate(self.unloaded)]
+        found = [self._at_rest(self._plain, start) for start in starts]
+        if all(scene.settled for scene in found):
+            return found
+        # A load on a dead phase is its only path to earth, and must be in the matrix.
+        system = self.with_tangents(self._plain.loads.copy(), dict(enumerate(self.unloaded)))
+        return [scene if scene.settled else self._at_rest(system, start) for scene, start in zip(found, starts)]
 
     @cached_property
     def system(self) -> System:
@@ -166,11 +170,8 @@ class Circuit:
         return slots
 
     @cached_property
-    def floats(self) -> np.ndarray:
-        """By node: its conductors are tied far better to each other than to the earth."""
-        z, second = self.thevenin, min(1, self.grid.width - 1)
-        between = np.abs(z[:, 0, 0] + z[:, second, second] - 2 * z[:, 0, second])
-        return np.asarray((self.grid.size > 1) & (np.abs(z[:, 0, 0]) > POORLY_EARTHED * between))
+    def earthing(self) -> Earthing:
+        return earthing_of(self)
 
     @cached_property
     def meters(self) -> csr_matrix:
@@ -187,10 +188,11 @@ class Circuit:
 
     @cached_property
     def node_voltages(self) -> Groups:
-        """Of the live phases."""
-        live = np.flatnonzero(self.is_live)
+        """Of the live phases, as the limits hold for them."""
+        live, (against, scale, *_) = np.flatnonzero(self.is_live), self.earthing
         firsts = np.searchsorted(self.grid.slot_node[live], np.arange(len(self.parent) + 1))
-        return Groups.of(firsts, np.arange(len(live) + 1), live, np.ones(len(live), complex))
+        slots, weights = np.column_stack([live, against[live]]), scale[live, None] * np.array([1, -1], complex)
+        return Groups.of(firsts, 2 * np.arange(len(live) + 1), slots.ravel(), weights.ravel())
 
     def power_meters(self, lines: np.ndarray, at_start: np.ndarray) -> tuple[csr_matrix, np.ndarray]:
         """The currents into every conductor at one end of these lines, and the slots of their voltages."""
@@ -199,18 +201,8 @@ class Circuit:
         return self.grid.currents(self.blocks, line, place), self.grid.line_slots[line, place]
 
     def terminals(self, nodes: np.ndarray, phase: np.ndarray) -> np.ndarray:
-        """[plant, 3, 2]: the pairs of slots that a plant feeds, in equal parts. Phase 0 is all three. The earth pads.
-
-        A plant lies between phase and neutral or earth, or between phases where the network has no earth.
-        """
-        grid, slots = self.grid, self.phase_slots[nodes]
-        every = grid.slots(nodes)
-        back = np.where(grid.conductor_of[every] == NEUTRAL, every, grid.earth).min(axis=1, keepdims=True)
-        following = np.where(np.roll(slots, -1, 1) >= 0, np.roll(slots, -1, 1), np.roll(slots, -2, 1))
-        z, rows = self.thevenin[nodes], np.arange(len(nodes))[:, None]
-        i, j = (np.maximum(one - grid.first[nodes, None], 0) for one in (slots, following))
-        between = z[rows, i, i] + z[rows, j, j] - 2 * z[rows, i, j]
-        floats = (following >= 0) & (back == grid.earth) & (np.abs(z[rows, i, i]) > UNEARTHED * np.abs(between))
-        pairs = np.stack([slots, np.where(floats, following, back)], axis=2)
-        pairs[(slots < 0) | ((phase[:, None] != 0) & (phase[:, None] != np.arange(1, 4)))] = grid.earth
+        """[plant, 3, 2]: the pairs of slots that a plant feeds, in equal parts. Phase 0 is all. The earth pads."""
+        slots = self.phase_slots[nodes]
+        pairs = np.stack([slots, self.earthing.plant_return[slots]], axis=2)
+        pairs[(slots < 0) | ((phase[:, None] != 0) & (phase[:, None] != np.arange(1, 4)))] = self.grid.earth
         return pairs

@@ -23,6 +23,7 @@ from ..network.phases import phases_in
 
 VERSION = 2
 PHASES = (1, 2, 3)
+SPARE = 100  # added to the numbers of conductors that a node has for the third winding of a transformer
 TURN = np.exp(-2j * np.pi / 3 * np.arange(3))
 ZERO_SEQUENCE_RATIO = 3.0  # of a line without r0_ohm and x0_ohm
 LEAST_PU = 1e-7  # the impedance of a switch

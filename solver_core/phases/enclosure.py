@@ -35,7 +35,7 @@ from .lanes import (
     where,
 )
 from .load_flow import PLUS, ROUGHLY_PU, SETTLED_PU
-from .tube import ERROR, RADIUS, Bounds, tube
+from .tube import ERROR, Bounds, radius_between, tube
 
 FIRST_MOVE_PU, PROBE_MW = 0.04, 1e-5
 STALLED = 0.02  # of the output: with smoothed loads, a shorter range that fails is left to other means
@@ -116,7 +116,7 @@ def _broken_share(
 ) -> Lanes:
     """The best `_share` of the rows tried."""
     meters, hour, work, best = task.meters, task.hours[scene], points.room.work, every(0.0)
-    low, high, radius = task.low[scene], task.high[scene], real[RADIUS]
+    low, high = task.low[scene], task.high[scene]
     a, b, rows_a, rows_b = (
         points.voltage[NEWER, 0],
         points.voltage[OLDER, 0],
@@ -126,11 +126,12 @@ def _broken_share(
     count = len(a)
     for slot in range(count):
         at_a, at_b = get(rows_a, slot).real, get(rows_b, slot).real
-        if some(busy & (at_a > high[slot])):
-            beyond = _along(get(a, slot), get(b, slot)) - high[slot]
-            best = larger(best, _share(at_a - high[slot], beyond, get(radius, slot), narrows, rounding))
-        if some(busy & (at_a < low[slot])):
-            best = larger(best, _share(low[slot] - at_a, low[slot] - at_b, get(radius, slot), narrows, rounding))
+        if some(busy & ((at_a > high[slot]) | (at_a < low[slot]))):
+            other, scale = meters.against[slot], meters.scale[slot]
+            error = scale * radius_between(bounds, real, every(slot), every(other))
+            beyond = scale * _along(get(a, slot) - get(a, other), get(b, slot) - get(b, other)) - high[slot]
+            best = larger(best, _share(at_a - high[slot], beyond, error, narrows, rounding))
+            best = larger(best, _share(low[slot] - at_a, low[slot] - at_b, error, narrows, rounding))
     first_triple = count + meters.currents
     first_power = first_triple + len(meters.triples)
     row, has_one = _worst_of(points.rows, high, count, first_triple, busy & (best <= 1))
@@ -149,7 +150,9 @@ def _broken_share(
         at_a = length(lesser) - most * root(larger(squared(one), squared(other)))
         at_b = _along(lesser, get(b, i) + turn * get(b, j) + conj(turn) * get(b, k))
         at_b -= most * length(get(b, i) + conj(turn) * get(b, j) + turn * get(b, k))
-        error = (1 + most) * (get(radius, i) + get(radius, j) + get(radius, k))
+        base = get(bounds.reference, k)  # what all three phases have in common is in neither sequence
+        error = radius_between(bounds, real, j, base) + radius_between(bounds, real, k, base)
+        error = (1 + most) * (error + where(i == base, 0.0, radius_between(bounds, real, i, base)))
         best = larger(best, where(has_one, _share(at_a, at_b, error, narrows, 3 * rounding), 0.0))
     row, has_one = _worst_of(points.rows, high, first_power, len(high), busy & (best <= 1))
     if some(has_one):
@@ -160,8 +163,9 @@ def _broken_share(
             offset, v_a, v_b = get(meters.power_offsets[hour].reshape(-1), own), get(a, node), get(b, node)
             from_a, from_b = _reading(task, meter, a) + offset, _reading(task, meter, b) + offset
             error += length(v_b - v_a) * length(from_b - from_a) / 4
-            error += get(radius, node) * larger(length(from_a), length(from_b))
-            most_v = larger(length(v_a), length(v_b)) + get(radius, node)
+            radius = radius_between(bounds, real, node, every(count - 1))
+            error += radius * larger(length(from_a), length(from_b))
+            most_v = larger(length(v_a), length(v_b)) + radius
             error += most_v * _weigh(task, bounds, hour, meter, real, work)
         at_a, at_b = get(rows_a, row).real - most, get(rows_b, row).real - most
         best = larger(best, where(has_one, _share(at_a, at_b, error, narrows, rounding), 0.0))

@@ -26,6 +26,8 @@ FORWARDS, BACKWARDS = complex(TURN[1]), complex(TURN[2])
 class Meters(NamedTuple):
     """Rows are: each slot's voltage, the rated currents, each node's unbalance, and then the limited powers."""
 
+    against: np.ndarray  # these two are those of the `Earthing`
+    scale: np.ndarray
     starts: np.ndarray  # a sparse matrix of currents: the rated ones, and then `width` for each power
     slots: np.ndarray
     weights: np.ndarray
@@ -53,10 +55,10 @@ class Task(NamedTuple):
 
 @lean_entry
 def measure(meters: Meters, hour: int, voltage: np.ndarray, rows: np.ndarray) -> None:
-    starts, slots, weights, currents, triples, power_slots, power_offsets = meters
+    against, scale, starts, slots, weights, currents, triples, power_slots, power_offsets = meters
     count, width = len(voltage), power_slots.shape[1]
     for slot in range(count):
-        put(rows, slot, length(get(voltage, slot)))
+        put(rows, slot, scale[slot] * length(get(voltage, slot) - get(voltage, against[slot])))
     first_power = count + currents + len(triples)
     for power in range(len(power_slots)):
         put(rows, first_power + power, POWER_OFFSET_MW)
@@ -99,9 +101,9 @@ class Gauges:
         def tolerance(name: str) -> float:
             return LIMITS[name].scale.tolerance
 
-        idle = np.array([one.voltage for one in scenes])
+        idle, (against, scale, *_) = np.array([one.voltage for one in scenes]), circuit.earthing
         change = np.where(is_still == apart, (settings.max_voltage_change or np.inf) / 100, np.inf)
-        live, node, size = circuit.is_live, np.append(grid.slot_node, 0), np.abs(idle)
+        live, node, size = circuit.is_live, np.append(grid.slot_node, 0), scale * np.abs(idle - idle[:, against])
         self._own_band = allowed("v_min")[:, node], allowed("v_max")[:, node]
         floor = np.where(live, np.maximum(self._own_band[0], size - change), 0.0)
         ceiling = np.where(live, np.minimum(self._own_band[1], size + change), np.inf)
@@ -130,6 +132,8 @@ class Gauges:
             power_slots = np.vstack([line_slots.reshape(-1, width), slots])
             offsets[:, len(backwards) :] = -circuit.system.source[:, slots]
         meters = Meters(
+            against,
+            scale,
             matrix.indptr.astype(np.uint32),
             matrix.indices.astype(np.uint32),
             matrix.data,

@@ -9,6 +9,7 @@ import numpy as np
 from . import lanes
 from .circuit import Circuit
 from .climb import points_for
+from .earthing import Earthing
 from .enclosure import cover_all, excess_at
 from .gauges import Gauges, Task
 from .lanes import LANES
@@ -73,22 +74,20 @@ class Proof:
 
     def _made(self, scene: int, is_smoothed: bool) -> _Model:
         task, circuit, grid = self._task, self._circuit, self._circuit.grid
-        hour, anchor, earth, floating = task.hours[scene], task.idle[scene], grid.earth, np.flatnonzero(circuit.floats)
-        reference = np.full(earth + 1, earth)
-        reference[grid.slots(floating)[:, 1:]], reference[earth] = grid.first[floating, None], earth
+        hour, anchor, earth, reference = task.hours[scene], task.idle[scene], grid.earth, circuit.earthing.reference
         true, bounds = task.system.loads[hour], np.zeros(task.system.loads.shape[1], BOUND)
         a, b = true["a"].astype(int), true["b"].astype(int)
         bounds["a"] = np.where(a == reference[b], earth, np.where(a == earth, reference[b], a))
         bounds["b"] = np.where(b == reference[a], earth, np.where(b == earth, reference[a], b))
         if is_smoothed:
-            low, high, per, size = task.low[scene], task.high[scene], true["per_base"], np.abs(anchor)
-            in_band = np.clip(size, low[: earth + 1], high[: earth + 1]) / np.maximum(size, 1e-9)
-            anchor, usual = anchor * in_band, np.where(circuit.is_live, anchor / np.maximum(size, 1e-9), anchor)
+            low, high, per = task.low[scene, : earth + 1], task.high[scene, : earth + 1], true["per_base"]
+            size = np.where(circuit.is_live, task.idle_rows[scene, : earth + 1].real, 1.0)
+            anchor, usual = anchor * np.where(circuit.is_live, np.clip(size, low, high), 1.0) / size, anchor / size
             usual = np.abs(usual[a] - usual[b]) * per
             bounds["is_smoothed"] = chosen = (np.maximum(true["v_min"], true["v_low"]) < usual) & (
                 usual < true["v_max"]
             )
-            bounds["bottom"], bounds["top"] = (low[a] - high[b]) * per, (high[a] + high[b]) * per
+            bounds["bottom"], bounds["top"] = np.array(_allowed_between(circuit.earthing, low, high, a, b)) * per
             bounds["least"] = np.where(chosen, true["v_low"] * (1 + 1e-9), 0.0)
             loads = task.system.loads.copy()
             for name, value in (("v_low", 0.0), ("v_min", 0.0), ("v_max", 100.0), ("ramps", 0.0)):
@@ -96,7 +95,10 @@ class Proof:
             task = task._replace(system=circuit.with_tangents(loads, {hour: anchor}))
         load_bounds(task.system.loads[hour], bounds)
         factors = task.system.factors
-        norms = (factors.counted_from_first(circuit.floats, circuit.parent) if len(floating) else factors).norms()
+        counted, lift = np.flatnonzero(reference != earth), np.zeros((len(grid.size), grid.width, grid.width))
+        node = grid.slot_node[counted]
+        lift[node, counted - grid.first[node], reference[counted] - grid.first[node]] = 1.0
+        norms = (factors.counted_from(lift, circuit.parent) if len(counted) else factors).norms()
         return _Model(task, Bounds(reference, norms, factors.transposed(), anchor, bounds, true))
 
     def _gross(self, scene: int, may_return: int) -> np.ndarray:
@@ -105,3 +107,12 @@ class Proof:
         if may_return:
             gross[1, : self._task.idle.shape[1]] = np.inf
         return gross
+
+
+def _allowed_between(
+    earthing: Earthing, low: np.ndarray, high: np.ndarray, a: np.ndarray, b: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most voltage between these slots in any state that keeps the limits."""
+    against, low, high = earthing.against, low / earthing.scale, high / earthing.scale
+    cases = [against[a] == b, against[b] == a, against[a] == against[b]]
+    return np.select(cases, [low[a], low[b], 0.0], 0.0), np.select(cases, [high[a], high[b], high[a] + high[b]], np.inf)

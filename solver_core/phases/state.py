@@ -79,7 +79,9 @@ class PhaseState(State):
 
     @cached_property
     def _magnitude(self) -> np.ndarray:
-        return _sizes(self.flows.voltage)
+        """By slot, as the limits hold for it."""
+        against, scale, *_ = self.circuit.earthing
+        return np.asarray(_sizes(self.flows.voltage - self.flows.voltage[against]) * scale[:, None])
 
     @cached_property
     def _voltage_range(self) -> tuple[np.ndarray, np.ndarray]:
@@ -175,12 +177,16 @@ class PhaseState(State):
 
     def node_states(self) -> tuple[NodeState, ...]:
         """Every phase that a node has, also a dead one."""
-        grid, size, found = self.circuit.grid, self._magnitude[:, 0].tolist(), []
-        whole = (self.circuit.phase_slots >= 0).all(axis=1)
+        grid, (against, scale, *_), found = self.circuit.grid, self.circuit.earthing, []
+        to_earth, limited = _sizes(self.flows.voltage[:, 0]).tolist(), self._magnitude[:, 0].tolist()
+        whole, differs = (self.circuit.phase_slots >= 0).all(axis=1), (against != grid.earth) | (scale != 1)
+        others = set(grid.slot_node[differs[:-1]].tolist())
         for node, (name, first) in enumerate(zip(self.network.nodes.id, grid.first.tolist())):
-            phases = {str(one): size[first + place] for place, one in enumerate(grid.conductors[node]) if one <= 3}
+            slots = {str(one): first + place for place, one in enumerate(grid.conductors[node]) if one <= 3}
+            phases, supplied = ({key: own[slot] for key, slot in slots.items()} for own in (to_earth, limited))
             unbalance = float(self.unbalance_percent[node, 0]) if whole[node] else None
-            found.append(NodeState(name, float(self.voltage_pu[node, 0]), phases, unbalance))
+            v_pu = float(self.voltage_pu[node, 0])
+            found.append(NodeState(name, v_pu, phases, unbalance, supplied if node in others else None))
         return tuple(found)
 
     def line_states(self) -> tuple[LineState, ...]:

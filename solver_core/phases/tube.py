@@ -64,6 +64,20 @@ def load_bounds(loads: np.ndarray, bounds: np.ndarray) -> None:
                 own.step[which], own.kink[which] = step if step > 1e-9 * length(load.y) else 0.0, 2 * (kink + step)
 
 
+@inlined_kernel
+def _counted(reference: np.ndarray, slot: Lanes, other: Lanes) -> Lanes:
+    """What stands for `slot` in its voltage to the `other`, where voltages count from their references."""
+    earth, own = len(reference) - 1, get(reference, other)
+    return where(slot == earth, own, where(slot == own, earth, slot))
+
+
+@lean_kernel
+def radius_between(bounds: Bounds, real: np.ndarray, slot: Lanes, other: Lanes) -> Lanes:
+    """The tube's, of the voltage between two slots of a node, or one and the earth."""
+    one, other = _counted(bounds.reference, slot, other), _counted(bounds.reference, other, slot)
+    return get(real[RADIUS], one) + get(real[RADIUS], other)
+
+
 @lean_kernel
 def _most_apart(load: Record, true: Record, low: Lanes, high: Lanes) -> Lanes:
     """Two laws' currents, in a range where each part of each admittance only rises or only falls."""
@@ -148,8 +162,7 @@ def tube(
         for index in range(len(feeds)):
             k, m = get(feeds[index], PLUS), get(feeds[index], MINUS)
             powers = feed_power(task, scene, feeds, at_a, index), feed_power(task, scene, feeds, at_b, index)
-            i = where(k == get(reference, m), earth, k)
-            j = where(m == earth, get(reference, k), where(m == get(reference, k), earth, m))
+            i, j = _counted(reference, k, m), _counted(reference, m, k)
             wide = get(tried, i) + get(tried, j)
             smooth = _plant_error(powers[0], powers[1], get(a, k) - get(a, m), get(b, k) - get(b, m), wide)
             add(error, i, smooth)
@@ -168,6 +181,4 @@ def tube(
             break
         for slot in range(earth):
             put(tried, slot, where(busy, WIDENING * get(radius, slot) + (1e-15 + 0.01 * widest), get(tried, slot)))
-    for slot in range(earth):
-        add(radius, slot, get(radius, reference[slot]))
     return found, stepped == 0

@@ -32,7 +32,7 @@ def phase_tables(nodes: Sequence[NodeState], lines: Sequence[LineState]) -> list
         Column(tr("Unbalance (%)"), 2),
     )
     currents = Column(tr("Line")), *(Column(tr("Phase {one} (A)", one=one), 1) for one in LETTERS)
-    by_node = [(node.id, *each_phase(node.v_pu_by_phase), node.unbalance_percent) for node in nodes]
+    by_node = [(node.id, *each_phase(node.limited_by_phase), node.unbalance_percent) for node in nodes]
     by_line = [(line.id, *each_phase(line.current_a_by_phase)) for line in lines]
     return [
         Table("voltages_by_phase", tr("Voltages by phase"), voltages, by_node, 0),

@@ -51,11 +51,18 @@ class NodeState:
     v_pu: float  # by phase, that of the phase farthest from nominal
     v_pu_by_phase: dict[str, float] | None = field(default=None, metadata=IF_GIVEN)
     unbalance_percent: float | None = field(default=None, metadata=IF_GIVEN)
+    # `v_pu_by_phase` is to earth. Where the limits hold to the neutral or between phases, this has those voltages.
+    supplied_pu_by_phase: dict[str, float] | None = field(default=None, metadata=IF_GIVEN)
+
+    @property
+    def limited_by_phase(self) -> dict[str, float] | None:
+        """The voltages that the limits hold for."""
+        return self.supplied_pu_by_phase or self.v_pu_by_phase
 
     @property
     def live_pu(self) -> list[float]:
         """Of each phase in supply."""
-        return [v_pu for v_pu in (self.v_pu_by_phase or {}).values() if v_pu > LIVE_PU] or [self.v_pu]
+        return [v_pu for v_pu in (self.limited_by_phase or {}).values() if v_pu > LIVE_PU] or [self.v_pu]
 
 
 @dataclass(frozen=True)

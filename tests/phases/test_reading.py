@@ -1,10 +1,13 @@
 """Reading OpenDSS, and the load flow by phase beside that of OpenDSS."""
 
+import base64
+import json
 import os
 import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from solver_core import InputError, ReservedPlant, Settings, check, faults, flow, outages, read_case, sites, write_case
@@ -24,6 +27,19 @@ def test_every_kind_of_element_agrees_with_opendss(master, network):
     assert list(ours.current_a_by_phase.values()) == pytest.approx(currents, rel=1e-5)
     assert set(network.lines.id[~network.lines.closed]) == {"line.tie", "line.tie_a", "line.tie_b"}
     assert network.nodes.x[network.nodes.position["n2"]] == 5000
+
+
+def test_a_model_that_was_stored_as_lists_still_opens(network):
+    def as_lists(text):
+        model = json.loads(text) | {"version": 1}
+        for key in {"y", "source_y"} & set(model):
+            model[key] = np.frombuffer(base64.b64decode(model[key]), "<f8").tolist()
+        return json.dumps(model)
+
+    nodes, lines = (
+        replace(one, phase_model=list(map(as_lists, one.phase_model))) for one in (network.nodes, network.lines)
+    )
+    assert flow(replace(network, nodes=nodes, lines=lines)).nodes == flow(network).nodes
 
 
 @pytest.mark.parametrize("name", MASTERS)

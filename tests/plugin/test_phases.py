@@ -28,3 +28,6 @@ def test_an_imported_model_is_studied_by_phase(plugin, project, wait, messages, 
     layer = next(layer for key, layer in group_layers(project, "plan").items() if key.startswith("nodes"))
     two = next(one for one in layer.getFeatures() if one["id"] == "two")
     assert not two["v_b_pu"] and 0.95 < two["v_a_pu"] < 1.05
+    styles = layer.styleManager()
+    assert (styles.currentStyle(), len(styles.styles())) == ("Worst phase", 4) and styles.setCurrentStyle("Phase B")
+    assert '"v_b_pu"' in layer.renderer().rootRule().children()[0].filterExpression()

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.errors import Finding, InputError
 from ...base.language import tr
-from ...phases.elements import Load
+from ...phases.elements import SPARE, Load
 
 Conductor = tuple[str, int]  # bus and node number
 # By OpenDSS's load model: the exponents of p and q within the voltage range, those at its edges, and `ramps`.
@@ -23,6 +23,8 @@ _LAWS = {
     7: (0, 2, 0, 2, 0),
 }
 CVR, ZIP = 4, 8
+JUMPER = 1e5  # times its winding's admittance
+ADMITTANCE = 2  # as the whole circuit's load model
 
 
 def cannot_model(name: str, why: str) -> InputError:
@@ -41,6 +43,8 @@ class Device:
         element = circuit.ActiveCktElement
         buses, count = [bus.partition(".")[0].lower() for bus in element.BusNames], element.NumConductors
         conductors = [(buses[place // count], int(node)) for place, node in enumerate(element.NodeOrder)]
+        if element.Name.lower().startswith("autotrans."):  # its series winding ends where the common one starts
+            conductors[count // 2 : count] = conductors[count : count + count // 2]
         y = np.asarray(element.Yprim, float).view(complex).reshape(len(conductors), -1)
         return cls(element.Name.lower(), conductors, y)
 
@@ -52,6 +56,15 @@ class Device:
         """Its matrix between these; the rest of its conductors are earthed."""
         joined = np.array([[own == one for one in conductors] for own in self.conductors], float)
         return np.asarray(joined.T @ self.y @ joined)
+
+    def on_two_buses(self) -> list[Device]:
+        """One on three buses, as two on two. The second bus gets spare conductors, with jumpers to the third."""
+        third, second = self.buses[2], self.buses[1]
+        nodes = self.nodes_at(third)
+        own, spare = [(third, node) for node in nodes], [(second, SPARE + node) for node in nodes]
+        jumper = JUMPER * np.abs(self.on(own)).max() * np.kron([[1, -1], [-1, 1]], np.eye(len(nodes)))
+        moved = [spare[own.index(one)] if one in own else one for one in self.conductors]
+        return [Device(self.name, moved, self.y), Device(f"{self.name}.{third}", own + spare, jumper + 0j)]
 
     def nodes_at(self, bus: str) -> list[int]:
         return sorted({node for own, node in self.conductors if own == bus and node})
@@ -72,6 +85,7 @@ def loads_of(circuit: Any, device: Device) -> list[Load]:
     circuit.Loads.Name = device.name.partition(".")[2]
     own, element = circuit.Loads, circuit.ActiveCktElement
     model, phases, is_delta = int(own.Model), element.NumPhases, own.IsDelta
+    model = 2 if int(circuit.Solution.LoadModel) == ADMITTANCE else model
     kv, pairs = _across_kv(own.kV, phases, is_delta), _pairs(device, phases, is_delta)
     power = -device.y[pairs[0]].conjugate() * kv**2
     parts: list[tuple[float, float, tuple[float, float, float, float, float]]]
@@ -100,6 +114,11 @@ def loads_of(circuit: Any, device: Device) -> list[Load]:
     ]
 
 
+def holds_its_output(circuit: Any, device: Device) -> bool:
+    """It is a generator whose reactive power follows its voltage in OpenDSS, and is taken as fixed here."""
+    return device.name.startswith("generator.") and int(circuit.ActiveCktElement.Properties("model").Val) in (3, 4, 5)
+
+
 def generation_of(circuit: Any, device: Device) -> list[Load]:
     """A generator, PV system or battery keeps the power at which the model settles."""
     element = circuit.ActiveCktElement
@@ -108,7 +127,7 @@ def generation_of(circuit: Any, device: Device) -> list[Load]:
         return str(element.Properties(name).Val)
 
     model, phases, is_delta = int(value("model")), element.NumPhases, value("conn").lower()[:2] in ("de", "ll")
-    if model not in (1, 2, 7):
+    if model not in (1, 2, 7) and not holds_its_output(circuit, device):
         raise cannot_model(
             device.name, tr("Its model is {model}; constant power and constant impedance are modelled.", model=model)
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,13 @@ from ...base.language import tr
 from ...intake.raw import CaseTables, RawTable
 from ...network.model import Lines, Network, Nodes
 from ...phases.circuit import Circuit
-from ...phases.elements import TURN, Load, model_text, packed
+from ...phases.elements import SPARE, TURN, Load, model_text, packed
 from ...phases.grid import PhaseGrid, node_tree
-from .devices import Device, cannot_model, generation_of, loads_of
+from .devices import Device, cannot_model, generation_of, holds_its_output, loads_of
 from .regulators import read_controls
 from .script import MOST_ITERATIONS, Script
 
-AGREES_PU = 1e-4
+AGREES_PU, DEAD_PU = 1e-4, 0.05
 UNRATED_A = 99999.0  # what models write for no limit
 _PASSIVE = {"line", "transformer", "autotrans", "capacitor", "reactor", "fault"}
 _GENERATING = {"generator", "pvsystem", "storage"}
@@ -83,6 +84,7 @@ class _Reader:
         self._taps, self._held = read_controls(self.circuit, lambda bus: self._buses[bus]["kv"])
         self._loads: dict[str, list[Load]] = defaultdict(list)
         self._shunts: dict[str, list[Device]] = defaultdict(list)
+        self._held_outputs: list[str] = []
         self._sources: dict[str, tuple[Device, float, np.ndarray]] = {}
 
     def rows(self) -> tuple[list[Row], list[Row]]:
@@ -113,7 +115,31 @@ class _Reader:
         if not has_switches:
             message = tr("No closed line is marked as a switch, so a plan may open any line.")
             self._script.findings.append(Finding("warning", "no_switches", message, assumed=bool(ties)))
+        self._script.findings += self._warnings()
         return [self._node(name) for name in self._buses], lines
+
+    def _warnings(self) -> Iterator[Finding]:
+        if self._held_outputs:
+            message = tr(
+                "These generators keep the power at which the model settles, whatever their voltage does: {names}.",
+                names=", ".join(self._held_outputs[:20]),
+            )
+            yield Finding("warning", "output_held", message, assumed=True)
+        sizes = defaultdict(list)
+        for name, size in self.voltage_pu.items():
+            bus, _, node = name.rpartition(".")
+            sizes[bus] += [size] * (int(node) <= 3)
+        off = [bus for bus, own in sizes.items() if own and (DEAD_PU < max(own) < 0.75 or min(own) > 1.3)]
+        if off:
+            message = tr(
+                "{count} buses are far from their base voltage, so the voltage limits do not fit them. One is {name},"
+                " at {size:.2f} pu.",
+                count=len(off),
+                name=off[0],
+                size=max(sizes[off[0]]),
+            )
+            remedy = tr("Add their voltage, line to line, to Set VoltageBases in the model.")
+            yield Finding("warning", "base_voltage_off", message, remedy=remedy, assumed=True, elements=tuple(off))
 
     def _read_buses(self) -> dict[str, Row]:
         circuit = self.circuit
@@ -154,6 +180,7 @@ class _Reader:
         if kind == "load" or kind in _GENERATING:
             if not self.circuit.ActiveCktElement.IsOpen(1, 0):
                 self._loads[buses[0]] += (loads_of if kind == "load" else generation_of)(self.circuit, device)
+                self._held_outputs += [device.name] * holds_its_output(self.circuit, device)
         elif kind == "vsource" and len(buses) == 1 and buses[0] not in self._sources:
             self._sources[buses[0]] = self._source(device)
         elif kind not in _PASSIVE:
@@ -162,11 +189,22 @@ class _Reader:
             self._shunts[buses[0]].append(device)
         elif len(buses) == 2:
             return [self._line(device)]
+        elif len(buses) == 3 and kind == "transformer":
+            main, jumper = device.on_two_buses()
+            return [self._line(main), self._line(jumper, share=self._share_of_winding(device, buses[2]))]
         else:
             raise cannot_model(
-                device.name, tr("It joins {count} buses, and a transformer may join only two.", count=len(buses))
+                device.name, tr("It joins {count} buses, and a transformer may join only three.", count=len(buses))
             )
         return []
+
+    def _share_of_winding(self, device: Device, bus: str) -> float:
+        """The rated amperes of the winding at this bus, over those of the first."""
+        own, amperes = self.circuit.Transformers, dict[str, float]()
+        own.Name = device.name.partition(".")[2]
+        for own.Wdg, name in enumerate(self.circuit.ActiveCktElement.BusNames, 1):
+            amperes.setdefault(name.partition(".")[0].lower(), own.kVA / own.kV)
+        return float(amperes[bus] / amperes[device.buses[0]])
 
     def _source(self, device: Device) -> tuple[Device, float, np.ndarray]:
         sources = self.circuit.Vsources
@@ -176,7 +214,7 @@ class _Reader:
         angles = np.radians(sources.AngleDeg - 360 / count * np.arange(count))
         return device, sources.pu, to_earth * math.sqrt(3) / kv * np.exp(1j * angles)
 
-    def _line(self, device: Device, closed: bool = True) -> Row:
+    def _line(self, device: Device, closed: bool = True, share: float = 1.0) -> Row:
         element, (start, end), is_line = self.circuit.ActiveCktElement, device.buses, device.name.startswith("line.")
         here, there = device.nodes_at(start), device.nodes_at(end)
         y = device.on([(start, node) for node in here] + [(end, node) for node in there])
@@ -194,8 +232,11 @@ class _Reader:
             "r_ohm": max(ohm.real, 0.0),
             "x_ohm": ohm.imag,
             "ratio": ratio,
-            "rating_a": element.NormalAmps * kv[0] / min(kv) if 0 < element.NormalAmps < UNRATED_A else math.inf,
+            "rating_a": share * element.NormalAmps * kv[0] / min(kv)
+            if 0 < element.NormalAmps < UNRATED_A
+            else math.inf,
             "closed": closed,
+            "is_transformer": float(is_wound),
             "switchable": is_line and element.Properties("switch").Val.lower()[:1] in ("y", "t"),
             "open_at": "both",
             "phases": "".join("ABC"[node - 1] for node in here if node <= 3),
@@ -248,7 +289,15 @@ def _positive_sequence(
     y: np.ndarray, here: list[int], there: list[int], kv: tuple[float, float], is_line: bool
 ) -> tuple[complex, float]:
     """Ohms and ratio of the balanced line that stands for it in the tables. No study by phase reads them."""
-    count = len(here)
+    if there[0] > SPARE:
+        return 1e-4j, 1.0
+    there = [node for node in there if node < SPARE]
+    count, kept = len(here), len(here) + len(there)
+    y = (
+        y[:kept, :kept] - y[:kept, kept:] @ np.linalg.pinv(y[kept:, kept:], 1e-5) @ y[kept:, :kept]
+        if kept < len(y)
+        else y
+    )
     start = _nominal(here)
     end = _nominal(there) if is_line else -np.linalg.pinv(y[count:, count:], 1e-5) @ y[count:, :count] @ start
     size = float(np.abs(end).max())
@@ -273,6 +322,7 @@ def _check_agreement(nodes: list[Row], lines: list[Row], voltage_pu: dict[str, f
     if not lines:
         raise InputError(tr("The model has no line or transformer in supply."))
     columns: list[Any] = [{name: [row[name] for row in own] for name in own[0]} for own in (nodes, lines)]
+    del columns[1]["is_transformer"]
     network = Network(Nodes(**columns[0]), Lines(**columns[1]))
     if node_tree(network, network.lines.closed) is None:
         return  # the checks of the tables name the loop

@@ -13,7 +13,8 @@ from ...base.errors import InputError
 from ...base.language import tr
 from ...network.model import Network
 from ...network.phases import has_phase_model
-from ...phases.circuit import NEUTRAL, Circuit
+from ...phases.circuit import Circuit
+from ...phases.earthing import NEUTRAL
 from ...phases.elements import stored_models
 from ...phases.grid import PhaseGrid
 from ...phases.plants import terminals_of

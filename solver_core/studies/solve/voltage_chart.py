@@ -69,7 +69,7 @@ def _draw_state(
         points = np.stack([distance, distance], axis=1)
         curves: list[tuple[Any, str, str]] = [([node.v_pu for node in nodes], colour, label)]
         if nodes[0].v_pu_by_phase:
-            each = np.array([each_phase(node.v_pu_by_phase) for node in nodes], float).T
+            each = np.array([each_phase(node.limited_by_phase) for node in nodes], float).T
             looks = (
                 [(colour, label)] * 3
                 if colour == GREY
