@@ -191,7 +191,12 @@ def _style_by_phase(layer: QgsVectorLayer, worst: Callable[..., None], fields: S
     manager = layer.styleManager()
     for letter, field in zip(LETTERS, fields):
         worst(layer, field=field)
-        manager.addStyleFromLayer(tr("Phase {one}", one=letter))
+        name = tr("Phase {one}", one=letter)
+        for rule in layer.renderer().rootRule().children():
+            if field in rule.filterExpression():
+                rule.setLabel(f"{name}: {rule.label()}")
+        layer.setLabelsEnabled(False)  # their figures are of the worst phase
+        manager.addStyleFromLayer(name)
     worst(layer)
     manager.renameStyle(manager.currentStyle(), tr("Worst phase"))
 

@@ -22,7 +22,7 @@ APPLICATIONS, SCENARIO, GENERATORS = "applications layer", "scenario", "generato
 
 def applied_plants(project: QgsProject) -> tuple[ReservedPlant, ...]:
     """Those of the applications layer, each in its own state. Call this on the main thread."""
-    shared = "id", "node", "p_max_mw", "state", "fault_ratio", "kind", "grant_mvar", *OWN_PARTS
+    shared = "id", "node", "p_max_mw", "state", "fault_ratio", "kind", "grant_mvar", "phases", *OWN_PARTS
     return tuple(
         ReservedPlant(
             **{name: getattr(one, name) for name in shared},
@@ -58,6 +58,8 @@ def with_generators(
         origin = SCENARIO if name in drawn else GENERATORS
         sizes = float(units.s_max_mva[row]), float(units.fault_ratio[row])
         state, node = GRANTED if origin in counted else APPLIED, network.nodes.id[units.node[row]]
-        plant = ReservedPlant(name, node, float(units.p_max_mw[row]), state, *sizes, origin=origin)
+        plant = ReservedPlant(
+            name, node, float(units.p_max_mw[row]), state, *sizes, origin=origin, phases=units.phases[row] or None
+        )
         found.append(replace(plant, id=f"{name} ({origin})") if name in taken else plant)
     return tuple(found)

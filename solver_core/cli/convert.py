@@ -35,7 +35,9 @@ def run(arguments: argparse.Namespace) -> int:
     network = case_from(arguments)
     notes = write_case(network, output, plan=read_plan(arguments.plan) if arguments.plan else None)
     print(
-        tr(
+        tr("Wrote {output}.", output=output)
+        if output.suffix.lower() == ".dss"  # a plan, without the network
+        else tr(
             "Wrote {nodes} and {lines} to {output}.",
             nodes=counted(len(network.nodes), "node"),
             lines=counted(len(network.lines), "line"),

@@ -31,6 +31,6 @@ def read_reserve(path: str | Path, network: Network) -> tuple[ReservedPlant, ...
     if doubts := [one for one in found if one.severity == "error" or one.code == "thousands_mark"]:
         raise InputError(tr("The reserved plants cannot be used: {doubts}", doubts=doubts[0]), doubts)
     units["node"] = nodes.id[units["node"]]
-    names = "id", "node", "p_max_mw", "s_max_mva", "fault_ratio", *(field.name for field in _MORE)
+    names = "id", "node", "p_max_mw", "s_max_mva", "fault_ratio", "phases", *(field.name for field in _MORE)
     rows = filled_rows({name: units[name] for name in names})
     return tuple(ReservedPlant(**row, origin=Path(path).name) for row in rows)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Union
 
 from .schema import FAULT_RATIO
 
 APPLIED, GRANTED, CONNECTED = STATES = ("applied", "granted", "connected")
 KINDS = ("generation", "load", "battery")
+
+IF_GIVEN = {"written": "if given"}  # the metadata of a field that is left out while it is None
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class ReservedPlant:
     cable_r_ohm: float = 0.0  # of its own cable, from the node or the tee
     cable_x_ohm: float = 0.0
     cable_a: float | None = None
+    phases: str | None = field(default=None, metadata=IF_GIVEN)  # in a network by phase; None is all of its node's
 
     def given_mva(self, generation_share: float) -> complex:
         """While it runs, in a load case with this share. Not for a battery: see `reserved_units`."""

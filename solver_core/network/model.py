@@ -18,6 +18,7 @@ from ..base.errors import Finding, InputError
 from ..base.language import tr
 from ..base.limits import LIMITS
 from ..base.present_state import AS_IN_THE_DATA, PresentState
+from .applications import ReservedPlant
 from .schema import FAULT_RATIO
 
 BASE_CASE = "base"
@@ -180,6 +181,7 @@ class LoadCase:
     v_set_pu: np.ndarray
     generation_share: float = 1.0
     variant_of: str | None = None  # an earlier case that a new plant cannot tell from this one, and so has one q in
+    plants: tuple[ReservedPlant, ...] = ()  # the reserved ones that its loads include, each as it runs there
 
 
 @dataclass(frozen=True)

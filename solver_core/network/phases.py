@@ -71,7 +71,7 @@ def refuse_by_phase(network: Network, settings: Settings | None) -> None:
         raise InputError(
             tr(
                 "This needs a balanced network, and this one is modelled by phase. A balanced answer would not hold for"
-                " it. By phase there are check, flow, sites, connect, solve and queue, without reserved plants, hourly"
-                " profiles or reinforcements."
+                " it. By phase there are check, flow, sites, connect, solve and queue, without hourly profiles"
+                " or reinforcements."
             )
         )

@@ -74,9 +74,12 @@ class PhaseAudit:
         """
         kept = np.ones(output.shape[1], bool)
         for index, state in enumerate(self.states(terminals, output)):
-            for one in self._with_part_loads(state if near is None else replace(state, near=(output, near[:, index]))):
-                kept &= holds(one)
+            kept &= self.passes(state if near is None else replace(state, near=(output, near[:, index])))
         return kept
+
+    def passes(self, state: PhaseState) -> np.ndarray:
+        """By point, also on the way up where that is asked for."""
+        return np.asarray(np.all([holds(one) for one in self._with_part_loads(state)], axis=0))
 
     def judged(self, states: Iterable[PhaseState]) -> tuple[Limits, Limits]:
         """What is broken and what binds, at one point and with the plants off where that is asked for."""

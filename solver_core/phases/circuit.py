@@ -16,6 +16,7 @@ from .controls import Regulators
 from .earthing import Earthing, earthing_of
 from .grid import NOT_RADIAL, PhaseGrid, node_tree
 from .load_flow import HELD, LEAST_GAIN, System, add_loads, rest_points, room_for, set_tangents, watched
+from .loads import reserved_loads
 from .sizes import Groups
 
 NO_TERMINALS = np.zeros((0, 3, 2), np.int64)
@@ -74,6 +75,10 @@ class Circuit:
             sweep(factors, index, source[index].copy(), voltage)
         self.is_live = (np.abs(self.unloaded[0]) > LIVE_PU) & (grid.conductor_of <= 3)
         self.unloaded[:, self._plain.controls.inner] = self.unloaded[:, self._plain.controls.outer]
+        if any(hour.plants for hour in network.hours):
+            self._plain = self._plain._replace(
+                loads=np.hstack([grid.loads, reserved_loads(self)]).astype(grid.loads.dtype)
+            )
 
     def _summed(self, nodes: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         count, cells = len(self.parent), 2 * self.grid.width**2

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 # With several controls, a tap also counts if it would rest within this share of a step. The others' taps move it so.
 NEARLY_RESTS = 0.1
+TAPS_TOGETHER = "taps_together"  # the code of the warning that not all their combinations are tried
 
 
 class Tap(NamedTuple):
@@ -156,4 +157,4 @@ class Regulators:
             " their highest and their lowest taps. No answer is called proven.",
             count=len(self),
         )
-        return [Finding("warning", "taps_together", message, assumed=True)] * (len(self) > 1)
+        return [Finding("warning", TAPS_TOGETHER, message, assumed=True)] * (len(self) > 1)

@@ -12,6 +12,7 @@ from scipy.sparse import csr_matrix
 
 from ..base.errors import Finding, InputError
 from ..base.language import marked, tr, trn
+from ..grid.faults import C_MAX
 from ..network.model import Network
 from .blocks import walk
 from .controls import taps_of
@@ -229,6 +230,25 @@ class PhaseGrid:
             )
             remedy = tr("Give r0_ohm and x0_ohm.")
             self.findings.append(Finding("warning", "zero_sequence_assumed", message, remedy=remedy, assumed=True))
+        kv, is_star = self.network.nodes.kv, np.round(lines.shift_degree / 30) % 2 == 0
+        if len(ids := lines.id[is_plain & is_star & (kv[lines.from_node] != kv[lines.to_node])]):
+            message = tr(
+                "{count} transformers have no phase shift of a delta winding, and are taken as earthed on both sides."
+                " One is {name}.",
+                count=len(ids),
+                name=ids[0],
+            )
+            remedy = tr("Give a delta-wye transformer its shift_degree, such as 150 for Dyn5.")
+            self.findings.append(Finding("warning", "windings_assumed", message, remedy=remedy, assumed=True))
+
+    def _plain_source(self, node: int) -> np.ndarray:
+        """It holds the positive sequence, as in a balanced study. Unbalance meets the impedance of its fault level."""
+        nodes, positive = self.network.nodes, np.outer(TURN, TURN.conj()) / 3
+        mva, rx = nodes.sk_max_mva[node], nodes.rx[node]
+        if not 0 < mva < np.inf:
+            return np.eye(3) / (1j * SOURCE_PU)
+        others = max(3 * C_MAX / mva, SOURCE_PU) * complex(rx, 1) / math.hypot(rx, 1)
+        return np.asarray(positive / (1j * SOURCE_PU) + (np.eye(3) - positive) / others)
 
     def _node_blocks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Shunts by node; and by source, its admittance and the voltage behind that at a set point of 1."""
@@ -244,6 +264,8 @@ class PhaseGrid:
                 shunts[node, own, own] = complex(nodes.shunt_mw[node], -nodes.shunt_mvar[node]) / len(phases)
             if nodes.is_source[node] and "source_y" not in model:
                 blocks[sources[node], own, own] = 1 / (1j * SOURCE_PU)
+                if len(phases) == 3:
+                    blocks[sources[node], :3, :3] = self._plain_source(node)
                 behind[sources[node], own] = TURN[np.array(phases) - 1] * np.exp(
                     1j * np.radians(nodes.angle_degree[node])
                 )

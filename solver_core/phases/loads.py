@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..base.language import tr
 from ..network.model import Network
-from ..network.phases import PHASE_LOADS
+from ..network.phases import LETTERS, PHASE_LOADS, phases_in
 from .elements import PHASES, Load, damaged, refusal
 from .load_flow import LAW, LOAD
+
+if TYPE_CHECKING:
+    from .circuit import Circuit
 
 NEGLIGIBLE_MW = 1e-9
 
@@ -57,6 +60,9 @@ def load_table(
     np.add.at(scaled, owner, given * ~stays)
     np.add.at(fixed, owner, given * stays)
     wanted = np.array([np.column_stack([hour.p_mw, hour.q_mvar]) for hour in network.hours]) - fixed
+    for own, hour in zip(wanted, network.hours):
+        for plant in hour.plants:  # these have loads of their own
+            own[nodes.position[plant.node]] += plant.given_mva(1.0).real, plant.given_mva(1.0).imag
     can_scale = np.abs(scaled) > NEGLIGIBLE_MW
     factor = np.where(can_scale, np.maximum(wanted / np.where(can_scale, scaled, 1.0), 0.0), 1.0)
     power, rest = [np.where(stays, given, given * factor[:, owner])], wanted - factor * scaled
@@ -78,6 +84,31 @@ def load_table(
     is_neutral = np.zeros(earth + 1, bool)
     is_neutral[: first[-1] + len(conductors[-1])] = [one not in PHASES for own in conductors for one in own]
     loads["in_matrix"] = np.where(is_neutral[loads["b"][0].astype(int)], y, linear)
+    return loads
+
+
+def reserved_loads(circuit: Circuit) -> np.ndarray:
+    """[hour, load]: the reserved plants that run in load cases, as constant powers."""
+    network, earth = circuit.grid.network, circuit.grid.earth
+    plants, rows = {one.id: one for hour in network.hours for one in hour.plants}, []
+    for plant in plants.values():
+        node = network.nodes.rows([plant.node])
+        live = tuple((np.flatnonzero(circuit.phase_slots[node[0]] >= 0) + 1).tolist())
+        phases = phases_in(plant.phases) if plant.phases else live if len(live) != 2 else None
+        if not phases or not set(phases) <= set(live):
+            message = tr(
+                "Its node has the phases {live}. Say which of them it is on.",
+                live=", ".join(LETTERS[one - 1] for one in live),
+            )
+            raise refusal("reserve", plant.id, "phases", message, tr("Write them as A, B and C, such as ABC or AN."))
+        pairs = circuit.terminals(node, np.zeros(1, int))[0, np.array(phases) - 1]
+        given = [sum(one.given_mva(1.0) for one in hour.plants if one.id == plant.id) for hour in network.hours]
+        rows += [(a, b, np.array(given, complex) / len(pairs)) for a, b in pairs if a != earth]
+    loads = np.zeros((len(network.hours), len(rows)), (np.record, LOAD))
+    for own, (a, b, given) in zip(loads.T, rows):
+        per_base = 1 / abs(circuit.unloaded[0, a] - circuit.unloaded[0, b])
+        own["a"], own["b"], own["per_base"], own["y"] = a, b, per_base, -given.conj() * per_base**2
+    loads["v_max"] = 100.0
     return loads
 
 

@@ -74,6 +74,9 @@ class PhaseState(State):
         vars(off)["solved"] = self.circuit.flows(held, self.terminals, off.output)
         return off
 
+    def quick_flows(self) -> Any:
+        return self.flows
+
     def allowed(self, limit: Limit) -> Any:
         return super().allowed(limit) if limit.by_phase else limit.sign * np.inf
 

@@ -93,7 +93,11 @@ def unchecked(network: Network, settings: Settings) -> dict[str, str]:
         balanced_only = (
             one.name for one in LIMITS.values() if not one.by_phase and (one.lacks or gaps.asked.get(one.name))
         )
-        reasons.update(dict.fromkeys(balanced_only, tr("It is not modelled by phase.")))
+        reasons.update(
+            dict.fromkeys(
+                balanced_only, tr("Faults, protection and the change by all generation are not modelled by phase.")
+            )
+        )
     return reasons
 
 

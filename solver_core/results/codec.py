@@ -11,9 +11,9 @@ from typing import Any, Callable, ClassVar, TypeVar
 
 from ..base.errors import InputError
 from ..base.language import tr
+from ..network.applications import IF_GIVEN as IF_GIVEN
 
 FORMAT_VERSION = 1
-IF_GIVEN = {"written": "if given"}  # the metadata of a field that is left out while it is None
 RecordT = TypeVar("RecordT")
 
 

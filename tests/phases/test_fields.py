@@ -62,18 +62,35 @@ for ends in ((a, b), (b, c)):
     pp.create_line_from_parameters(net, *ends, 4, .3, .35, 0, .3, r0_ohm_per_km=0.7, x0_ohm_per_km=1.3, c0_nf_per_km=0)
 pp.create_asymmetric_load(net, c, 0.9, 0.2, 0.4, 0.3, 0.1, 0)
 pp.create_asymmetric_sgen(net, b, 0, 0.5, 0)
-for kind in ("wye", "delta"):
-    pp.create_asymmetric_load(net, b, 0.3, 0, 0.1, type=kind)
+def solved(kind):
     pp.to_json(net, f"{sys.argv[1]}/{kind}.json")
     pp.runpp_3ph(net, numba=False)
     print(json.dumps(net.res_bus_3ph[["vm_a_pu", "vm_b_pu", "vm_c_pu"]].values.ravel().tolist()))
+for kind in ("wye", "delta"):
+    last = pp.create_asymmetric_load(net, b, 0.3, 0, 0.1, type=kind)
+    solved(kind)
+net.asymmetric_load.loc[last, "type"], net.ext_grid["s_sc_max_mva"] = "wye", 80.0
+d = pp.create_bus(net, 0.4)
+zero = dict(vk0_percent=3.5, vkr0_percent=1, mag0_percent=1e6, mag0_rx=0, si0_hv_partial=0.9)
+pp.create_transformer_from_parameters(net, c, d, .4, 20, .4, 1.2, 4, 0, 0, shift_degree=150, vector_group="Dyn", **zero)
+pp.create_asymmetric_load(net, d, 0.08, 0.01, 0.02)
+solved("weak")
 """
+
+
+def test_a_transformer_without_a_phase_shift_is_named():
+    stepped = replace(LATERAL, nodes=replace(LATERAL.nodes, kv=[33.0, 11.0, 11.0]))
+    delta_wye = replace(stepped, lines=replace(stepped.lines, shift_degree=[150, 0]))
+    assert [
+        [one.code for one in flow(own, settings=BY_PHASE).findings].count("windings_assumed")
+        for own in (stepped, delta_wye)
+    ] == [1, 0]
 
 
 def test_unbalanced_loads_agree_with_pandapower(tmp_path):
     """A delta load is shared among the phases as at nominal voltages, which is right to the first order."""
     (tmp_path / "make.py").write_text(PANDAPOWER)
-    printed = run_peer(tmp_path / "make.py", tmp_path).splitlines()[-2:]
-    for kind, theirs, within in zip(("wye", "delta"), map(json.loads, printed), (1e-6, 2e-4)):
+    printed = run_peer(tmp_path / "make.py", tmp_path).splitlines()[-3:]
+    for kind, theirs, within in zip(("wye", "delta", "weak"), map(json.loads, printed), (1e-6, 2e-4, 1e-6)):
         result = flow(read_case(tmp_path / f"{kind}.json"), settings=BY_PHASE)
         assert [v_pu for node in result.nodes for v_pu in node.live_pu] == pytest.approx(theirs, abs=within)

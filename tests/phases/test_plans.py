@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from solver_core import Application, InputError, Settings, connect, flow, queue, sites, solve, write_case
+from solver_core import Application, InputError, ReservedPlant, Settings, connect, flow, queue, sites, solve, write_case
 from solver_core.network.model import Generators
 from solver_core.report.build import report_of
 from solver_core.results.sites import Site
@@ -102,3 +102,42 @@ def test_a_tee_is_a_line_split_in_opendss(master, network):
     split = "edit line.t2 bus1=tee length=2", "new line.half bus1=n1 bus2=tee linecode=trunk length=1 units=km"
     plant = f"new generator.new bus1=tee kv=12.47 kw={1000 * tee.firm_mw} pf=1 vmaxpu=2"
     assert -1e-4 < Judge(master, *split, plant, "makebuslist", "setkvbase bus=tee kvll=12.47").excess < 2e-6
+
+
+RESERVE = (
+    ReservedPlant("x", "n4", 1.2, grant_mvar=-0.2),
+    ReservedPlant("y", "n1", 0.25, phases="C"),
+    ReservedPlant("z", "b2", 0.1, kind="load"),
+)
+
+
+def worst_with_reserve(master, network, site, share=1.0):
+    worst = -1.0
+    for mix in itertools.product((0, 1), repeat=len(RESERVE)):
+        commands = commands_of(network, site, share)
+        for on, one, phase in zip(mix, RESERVE, (None, 3, 2)):
+            given = on * one.given_mva(1.0)
+            (new,) = commands_of(network, Site(one.node, 0, "", given.real, None, given.imag, phase=phase))
+            commands.append(new.replace("generator.new", f"generator.{one.id}"))
+        worst = max(worst, Judge(master, *commands).excess)
+    return worst
+
+
+def test_what_reserved_plants_leave_holds_with_every_mix_of_them_in_opendss(master, network):
+    result = sites(network, 2, min_pf=1, nodes=["n2", "a1"], reserve=RESERVE)
+    assert (result.status, result.reserve_corners) == ("optimal", "every")
+    for site in result.sites:
+        assert worst_with_reserve(master, network, site) < 2e-6 < worst_with_reserve(master, network, site, 1.004)
+    most = result.sites[1].capacity_mw
+    yes, no = (connect(network, share * most, node="a1", k=2, min_pf=1, reserve=RESERVE) for share in (0.99, 1.01))
+    assert yes.is_yes and (no.answer, no.status) == ("no", "optimal")
+    with pytest.raises(InputError, match="phases A, C"):
+        sites(network, 0, nodes=["n2"], reserve=[ReservedPlant("w", "two", 0.1)])
+
+
+def test_each_limit_alone_binds_in_opendss_at_its_own_capacity(master, network):
+    (site,) = sites(network, 0, min_pf=1, nodes=["b2"], by_limit=True).sites
+    assert site.by_limit[site.limit] == pytest.approx(site.capacity_mw, rel=1e-3) and site.limit != "loading"
+    judge = Judge(master, *commands_of(network, site, site.by_limit["loading"] / site.capacity_mw))
+    judge.circuit.SetActiveElement("line.b")
+    assert max(judge.circuit.ActiveCktElement.CurrentsMagAng[::2]) == pytest.approx(100, rel=1e-3)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solver_core import InputError, ReservedPlant, Settings, check, faults, flow, outages, read_case, sites, write_case
+from solver_core import InputError, Settings, check, faults, flow, outages, read_case, write_case
 from tests.support import ROOT, shared
 
 from .feeders import FEEDER, Judge, needs_opendss, town, written
@@ -115,9 +115,7 @@ def test_an_edit_that_the_model_would_not_follow_is_refused(network):
     assert (error.layer, error.field) == ("lines", "r_ohm")
 
 
-@pytest.mark.parametrize(
-    "study", [faults, outages, lambda network: sites(network, 0, reserve=[ReservedPlant("a", "n1", 1.0)])]
-)
+@pytest.mark.parametrize("study", [faults, outages])
 def test_a_study_for_balanced_networks_refuses(network, study):
     with pytest.raises(InputError, match="modelled by phase"):
         study(network)

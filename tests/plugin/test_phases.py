@@ -31,3 +31,4 @@ def test_an_imported_model_is_studied_by_phase(plugin, project, wait, messages, 
     styles = layer.styleManager()
     assert (styles.currentStyle(), len(styles.styles())) == ("Worst phase", 4) and styles.setCurrentStyle("Phase B")
     assert '"v_b_pu"' in layer.renderer().rootRule().children()[0].filterExpression()
+    assert not layer.labelsEnabled() and styles.setCurrentStyle("Worst phase") and layer.labelsEnabled()

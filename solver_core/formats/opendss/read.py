@@ -125,7 +125,7 @@ class _Reader:
                 names=", ".join(self._held_outputs[:20]),
             )
             yield Finding("warning", "output_held", message, assumed=True)
-        sizes = defaultdict(list)
+        sizes: dict[str, list[float]] = defaultdict(list)
         for name, size in self.voltage_pu.items():
             bus, _, node = name.rpartition(".")
             sizes[bus] += [size] * (int(node) <= 3)

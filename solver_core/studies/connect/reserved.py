@@ -15,8 +15,10 @@ from ...network.applications import ReservedPlant, reserved_units
 from ...network.model import LoadCase, Network
 from ...results.sites import EVERY, WORST, Site, SitesResult
 from ..sites import reserve as mixing
+from ..sites.mixes import Mix, with_mixes
 from ..sites.run import unstarted
 from ..sites.trials import Trials
+from ..sites.trials_by_phase import trials_of
 from ..today import broken_today
 from .options import Assessor
 from .result import ConnectionOption
@@ -38,7 +40,7 @@ class Reserved:
 
     def studied(self, network: Network, kind: str) -> Network:
         """With the mixes. A load case's share is of generation, so a load or a battery runs in full in all."""
-        network = mixing.with_mixes(network, self.units, self.mixes) if self.units else network
+        network = with_mixes(network, self.units, self.mixes) if self.units else network
         hours = [hour if kind == "generation" else replace(hour, generation_share=1.0) for hour in network.load_cases]
         return replace(network, load_cases=tuple(hours))
 
@@ -72,16 +74,14 @@ class Reserved:
                 break
         return options
 
-    def _learn(self, mixes: Sequence[mixing.Mix]) -> bool:
+    def _learn(self, mixes: Sequence[Mix]) -> bool:
         new = [mix for mix in dict.fromkeys(mixes) if mix and mix not in self.mixes]
         self.mixes += new[: mixing.MOST_NEW_MIXES]
         return bool(new)
 
-    def _audited(
-        self, network: Network, request: Request, sites: list[Site]
-    ) -> tuple[dict[str, list[mixing.Mix]], set[str]]:
+    def _audited(self, network: Network, request: Request, sites: list[Site]) -> tuple[dict[str, list[Mix]], set[str]]:
         """The mixes with which each fails; and those whose switching breaks a limit while they stand still."""
-        failing: dict[str, list[mixing.Mix]] = {}
+        failing: dict[str, list[Mix]] = {}
         needed = set()
         for trials, own in self._trials(network, request, sites):
             check = mixing.Check(trials)
@@ -98,20 +98,20 @@ class Reserved:
 
     def _trials(self, network: Network, request: Request, sites: list[Site]) -> Iterator[tuple[Trials, list[Site]]]:
         if request.kind != "battery":
-            yield Trials(network, self._question(network, request)), sites
+            yield trials_of(network, self._question(network, request)), sites
             return
         giving, drawing = request.directions.values()
         for hour in network.hours:  # it discharges in full where the reserved generators run at the hour's share
             alone, plants = with_hours(network, [hour]), self.in_hour(hour)
             plants.mixes = self.mixes
             own = [_with_q(site, (site.q_mvar_by_case or {}).get(hour.name, site.q_mvar)) for site in sites]
-            yield Trials(alone, plants._question(alone, giving)), own
-        yield Trials(network, self._question(network, drawing)), [_with_q(site, 0.0) for site in sites]
+            yield trials_of(alone, plants._question(alone, giving)), own
+        yield trials_of(network, self._question(network, drawing)), [_with_q(site, 0.0) for site in sites]
 
     def _question(self, network: Network, request: Request) -> SitesResult:
         kind = "load" if request.kind == "load" else "generation"
         blank = unstarted(network, 0, request.min_pf, [network.nodes.id[-1]], kind, request.settings)
-        broken = broken_today(mixing.with_mixes(network, self.units, self.mixes), request.settings)
+        broken = broken_today(with_mixes(network, self.units, self.mixes), request.settings)
         return replace(blank, reserve=tuple(self.units), violations=broken)
 
 
@@ -126,7 +126,7 @@ def _with_q(site: Site, q_mvar: float | None) -> Site:
 def _confirmed(
     option: ConnectionOption,
     stated: tuple[Site | None, Site | None],
-    failing: dict[str, list[mixing.Mix]],
+    failing: dict[str, list[Mix]],
     needed: set[str],
     size_mw: float,
     stopped: str,

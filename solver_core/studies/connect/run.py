@@ -88,7 +88,7 @@ def connect(
     min_pf = float(min_pf if settings.fixed_pf is None else abs(settings.fixed_pf))
     request, control = Request(kind, float(size_mw), min_pf, settings), Control(settings.time_limit, progress, cancel)
     if by_phase := is_by_phase(network, settings):
-        if profiles or candidates or any(one.counts for one in plants):
+        if profiles or candidates:
             refuse_by_phase(network, settings)
         warm_up(exercise_proof, control)
     else:

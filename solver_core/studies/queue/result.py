@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from ...network.applications import APPLIED, GRANTED, Application
+from ...presentation.phases import phase_letter
 from ...results.plans import LimitState, SolveResult
 
 ORDER, PRO_RATA, MOST = "order", "pro-rata", "most"
@@ -69,7 +70,7 @@ class QueueResult(SolveResult):
         after = []
         for one, grant in zip(self.applications, self.grants):
             if point := points.get(one.id):
-                one = replace(one, grant_mvar=grant.q_mvar)
+                one = replace(one, grant_mvar=grant.q_mvar, phases=phase_letter(point.phase) or one.phases)
                 if one.state == APPLIED:
                     one = replace(one, state=GRANTED, p_max_mw=point.p_mw, p_min_mw=min(one.p_min_mw, point.p_mw))
             after.append(one)

@@ -15,12 +15,14 @@ from ...base.limits import LIMITS, UNLIMITED, Limit
 from ...engines.sitemap.tables import UNLIMITED_MW
 from ...network.model import Network
 from ...network.phases import is_by_phase
+from ...phases.controls import TAPS_TOGETHER
 from ...powerflow.resting import regulation_of
 from ...powerflow.state import State
 from ...powerflow.tap_ramps import every_rest
 from ...results.sites import Site, SitesResult
 from .reserve import base_network
-from .trials import Trial, Trials
+from .trials import Trial
+from .trials_by_phase import trials_of
 
 PRECISION = 1e-4
 LEAST_STEP_MW = 1e-3
@@ -31,8 +33,14 @@ FAR_WITHIN = -1e12
 
 def with_by_limit(network: Network, result: SitesResult, cancel: threading.Event | None = None) -> SitesResult:
     """Sites that have it already keep it. After `cancel`, the rest go without."""
-    if is_by_phase(network, result.settings):
-        note = Finding("note", "by_limit_by_phase", tr("The capacity for each limit alone is not worked out by phase."))
+    has_many_states = any(one.counts for one in result.reserve) or any(
+        one.code == TAPS_TOGETHER for one in result.findings
+    )
+    if has_many_states and is_by_phase(network, result.settings):
+        message = tr(
+            "By phase, the capacity for each limit alone is not worked out with reserved plants or several moving taps."
+        )
+        note = Finding("note", "by_limit_by_phase", message)
         return replace(result, findings=tuple(dict.fromkeys([*result.findings, note])))
 
     def plan(site: Site) -> tuple[object, ...]:
@@ -41,7 +49,7 @@ def with_by_limit(network: Network, result: SitesResult, cancel: threading.Event
     plans = {plan(site): site for site in result.sites if site.capacity_mw is not None and site.by_limit is None}
     sites = list(plans.values())
     found: dict[tuple[object, ...], dict[str, float | None]] = {}
-    trials = Trials(base_network(network, result.settings, result.reserve), result)
+    trials = trials_of(base_network(network, result.settings, result.reserve), result)
     limits = [limit for limit in LIMITS.values() if limit.measure and limit.at != "generator"]
     whole = trials.whole_state()
     limits = [limit for limit in limits if np.isfinite(whole.allowed(limit)).any()]
@@ -55,11 +63,11 @@ def with_by_limit(network: Network, result: SitesResult, cancel: threading.Event
             rows = np.arange(len(places))[some]
             found.update(zip(map(plan, own), _by_limit(trial, rows, own, limits)))
 
-    with ThreadPoolExecutor(trials.problem.workers) as pool:
+    with ThreadPoolExecutor(trials.workers) as pool:
         waiting = []
         for job in trials.of(sites):
             waiting.append(pool.submit(work, job))
-            if len(waiting) > 4 * trials.problem.workers:  # each keeps its part of the network in memory
+            if len(waiting) > 4 * trials.workers:  # each keeps its part of the network in memory
                 waiting.pop(0).result()
         for future in waiting:
             future.result()

@@ -17,7 +17,8 @@ from ...engines.sitemap.engine import load_kernels
 from ...formats.atomic import write_json
 from ...network.applications import KINDS, STATES, ReservedPlant
 from ...network.model import Generators, Network
-from ...network.phases import refuse_by_phase
+from ...network.phases import is_by_phase
+from ...phases.site_search import exercise_proof
 from ...powerflow.connections import exercise_batch
 from ...results.fingerprint import fingerprint
 from ...results.sites import SitesResult
@@ -61,9 +62,6 @@ def sites(
     plants, settings = checked_reserve(network, reserve), settings or Settings()
     control, reserves = Control(settings.time_limit, progress, cancel), any(one.counts for one in plants)
 
-    if reserves:
-        refuse_by_phase(network, settings)
-
     def search(network: Network, nodes: Sequence[str] | None, output: str | Path | None = None) -> SitesResult:
         left = None if settings.time_limit is None else max(control.seconds_left, 1e-9)
         return run.sites(
@@ -75,8 +73,11 @@ def sites(
         run.require_json(output)
         blank = unstarted(network, k, min_pf, nodes, kind, settings, plants)
         result = found = (run.earlier_result(output, blank) if resume else None) or blank
-        load_kernels(control)
-        warm_up(exercise_batch, control)
+        if is_by_phase(network, settings):
+            warm_up(exercise_proof, control)
+        else:
+            load_kernels(control)
+            warm_up(exercise_batch, control)
         if found.status != "optimal" and not control.cancel.is_set():
             result = left_after_reserve(network, found, search, control)
     else:

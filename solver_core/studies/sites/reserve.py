@@ -20,17 +20,17 @@ from ...grid.faults import existing_infeed_mva
 from ...network.applications import ReservedPlant, reserved_units
 from ...network.model import Generators, Network
 from ...powerflow.audit import share_that_holds
-from ...powerflow.existing import tolerated, with_existing_tolerated
+from ...powerflow.existing import tolerated
 from ...results.plans import LimitState
 from ...results.sites import EVERY, WORST, Site, SitesResult
 from ..new_parts import Builder
-from ..today import broken_today
+from ..today import broken_today, with_limits_of_today
+from .mixes import Mix, with_mixes
 from .trials import Trial, Trials
+from .trials_by_phase import trials_of
 
-Mix = frozenset[str]  # the ids of the plants that run
 Search = Callable[[Network, Sequence[str]], SitesResult]  # of a network and the nodes to study
 MOST_ROUNDS, MOST_NEW_MIXES = 12, 8
-MOST_NAMED = 4
 SCALED_DOWN = marked("The plan is scaled down until it holds with the reserved plants on and off.")
 NOT_CONFIRMED = marked("No plan was confirmed with the reserved plants on and off.")
 
@@ -41,7 +41,7 @@ def base_network(network: Network, settings: Settings, reserve: Sequence[Reserve
 
 
 def _built(network: Network, settings: Settings, reserve: Sequence[ReservedPlant]) -> Builder:
-    builder = Builder(with_existing_tolerated(replace(network, generators=Generators()), settings), settings)
+    builder = Builder(with_limits_of_today(replace(network, generators=Generators()), settings), settings)
     builder.add_plants((one for one in reserve if one.counts), rated=False)
     return builder
 
@@ -56,39 +56,10 @@ def with_fault_current(network: Network, reserve: Sequence[ReservedPlant]) -> Ne
     return replace(network, nodes=replace(network.nodes, inverter_mva=infeed, fault_ratio=np.ones(len(infeed))))
 
 
-def with_mixes(network: Network, plants: Sequence[ReservedPlant], mixes: Sequence[Mix]) -> Network:
-    """Each hour once more for each mix, under that hour's own limits."""
-    hours, eased, names = [], list(network.eased or ()), {hour.name for hour in network.hours}
-    for mix in mixes:
-        running = [one for one in plants if one.id in mix]
-        rows = network.nodes.rows([one.node for one in running])
-        for hour in network.hours:
-            mva = np.zeros(len(network.nodes), complex)
-            np.add.at(mva, rows, [one.given_mva(hour.generation_share) for one in running])
-            if not mva.any():
-                continue
-            name = f"{hour.name}, {_mix_words(mix, plants)}"
-            while name in names:
-                name += "'"
-            names.add(name)
-            p_mw, q_mvar = hour.p_mw - mva.real, hour.q_mvar - mva.imag
-            hours.append(replace(hour, name=name, p_mw=p_mw, q_mvar=q_mvar, variant_of=hour.name))
-            eased += [replace(one, case=name) for one in network.eased or () if one.case == hour.name]
-    return replace(network, load_cases=(*network.load_cases, *hours), eased=tuple(eased))
-
-
 def all_on(plants: Sequence[ReservedPlant]) -> list[Mix]:
     """The generators, and the loads."""
     mixes = (frozenset(one.id for one in plants if one.kind == kind) for kind in ("generation", "load"))
     return [mix for mix in mixes if mix]
-
-
-def _mix_words(mix: Mix, plants: Sequence[ReservedPlant]) -> str:
-    if len(mix) == len(plants):
-        return "every reserved plant on"
-    if len(mix) > MOST_NAMED:
-        return f"{len(mix)} of the reserved plants on"
-    return f"only reserved {' + '.join(sorted(mix))} on"
 
 
 def left_after_reserve(network: Network, blank: SitesResult, search: Search, control: Control) -> SitesResult:
@@ -101,7 +72,7 @@ def left_after_reserve(network: Network, blank: SitesResult, search: Search, con
     result = replace(
         blank, violations=broken, tolerated=tuple(one for one in tolerated(base) if one.element not in beside)
     )
-    check, found = Check(Trials(base, result)), {(site.node, site.k): site for site in blank.sites}
+    check, found = Check(trials_of(base, result)), {(site.node, site.k): site for site in blank.sites}
     pending = list(dict.fromkeys(site.node for site in blank.sites if not site.is_settled))
     failing: list[tuple[Site, Mix]] = []
     findings = base.findings
@@ -148,7 +119,7 @@ def failing_today(base: Network, blank: SitesResult) -> list[Mix]:
     """For each feeder that holds with all on and all off, a mix that breaks it. Sites elsewhere would not try one."""
     idle = [Site(one.node, 0, "", 0.0, None, 0.0) for one in reserved_units(blank.reserve)]
     mixes = []
-    for trial, _ in Trials(base, replace(blank, violations=())).of(idle):
+    for trial, _ in trials_of(base, replace(blank, violations=())).of(idle):
         is_load = np.array([[one.kind == "load"] for one in trial.plants])
         on = trial.corners
         is_mixed = on.any(axis=0) & (on != is_load).any(axis=0) & (on == is_load).any(axis=0)
@@ -257,7 +228,7 @@ def with_trips_marked(network: Network, result: SitesResult) -> SitesResult:
     unknown = [row for row, site in enumerate(sites) if site.capacity_mw is not None and site.fails_when_off is None]
     if not unknown:
         return result
-    trials = Trials(base_network(network, result.settings, result.reserve), result)
+    trials = trials_of(base_network(network, result.settings, result.reserve), result)
     for trial, places in trials.of([sites[row] for row in unknown]):
         for row in (unknown[place] for place in places):
             sites[row] = replace(sites[row], fails_when_off=not trial.holds_off.all())

@@ -33,7 +33,7 @@ class Trials:
     def __init__(self, network: Network, result: SitesResult) -> None:
         self._network, self._sign = network, 1.0 if result.kind == "generation" else -1.0
         self.problem = with_plants_at(build_problem(network, result.settings), result.min_pf)
-        self._settings = result.settings
+        self._settings, self.workers = result.settings, self.problem.workers
         self.plants = reserved_units(result.reserve)
         self._own_shares = [1.0 if result.kind == "load" else hour.generation_share for hour in network.hours]
         self._audit = ConnectionAudit(network, result.settings, self.problem, result.violations, by_feeder=True)
@@ -90,20 +90,7 @@ class Trial:
 
     @cached_property
     def corners(self) -> np.ndarray:
-        """[plant, corner]. Of many plants: all, none, those beyond each line, and all but those.
-
-        A line carries most with the plants beyond it on one side, and the others where they move its voltage most.
-        """
-        count = len(self.plants)
-        if self.has_every_corner:
-            return np.asarray((np.arange(2**count) >> np.arange(count)[:, None]) & 1 > 0)
-        beyond = np.zeros((self.problem.grid.bus_count, count), bool)
-        for plant, bus in enumerate(self.problem.grid.node_bus[self._plant_nodes].tolist()):
-            while bus >= 0:
-                beyond[bus, plant], bus = True, self.tree.parent[bus]
-        sets = np.vstack([beyond[beyond.any(axis=1)], np.ones(count, bool)])
-        is_load = np.array([one.kind == "load" for one in self.plants])  # off, it raises what a generator does on
-        return np.unique(np.vstack([sets ^ is_load, ~sets ^ is_load, np.zeros(count, bool)]), axis=0).T
+        return corners_of(self.plants, self.problem.grid.node_bus[self._plant_nodes], self.tree.parent)
 
     def batches(self, count: int) -> Iterator[slice]:
         """As many sites at a time as one state should have."""
@@ -155,3 +142,20 @@ class Trial:
                 for one in (state, *(on_the_way(state) if ramps else ())):
                     kept[some] &= holds(one).reshape(kept[some].shape)
         return kept
+
+
+def corners_of(plants: Sequence[ReservedPlant], buses: np.ndarray, parent: np.ndarray) -> np.ndarray:
+    """[plant, corner]. Of many plants: all, none, those beyond each line, and all but those.
+
+    A line carries most with the plants beyond it on one side, and the others where they move its voltage most.
+    """
+    count = len(plants)
+    if count <= MOST_FOR_EVERY_CORNER:
+        return np.asarray((np.arange(2**count) >> np.arange(count)[:, None]) & 1 > 0)
+    beyond = np.zeros((len(parent), count), bool)
+    for plant, bus in enumerate(buses.tolist()):
+        while bus >= 0:
+            beyond[bus, plant], bus = True, parent[bus]
+    sets = np.vstack([beyond[beyond.any(axis=1)], np.ones(count, bool)])
+    is_load = np.array([one.kind == "load" for one in plants])  # off, it raises what a generator does on
+    return np.unique(np.vstack([sets ^ is_load, ~sets ^ is_load, np.zeros(count, bool)]), axis=0).T
