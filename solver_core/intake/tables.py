@@ -250,7 +250,9 @@ def tables_from_network(network: Network) -> CaseTables:
         return RawTable(name, pd.DataFrame(kept), wkb if any(wkb) else None, network.crs)
 
     hours = [
-        pd.DataFrame({"case": hour.name, "id": nodes.id, **{k: v for k, v in vars(hour).items() if k != "name"}})
+        pd.DataFrame(
+            {"case": hour.name, "id": nodes.id, **{k: v for k, v in vars(hour).items() if k not in ("name", "plants")}}
+        )
         for hour in network.load_cases
     ]
     ends = {"from_node": nodes.id[lines.from_node], "to_node": nodes.id[lines.to_node]}
