@@ -23,7 +23,6 @@ from .ceilings import any_topology_ceilings
 from .given import build_given
 from .merged import plan_views
 from .search import LARGEST_SET, Searcher
-from .tables import new_best
 
 HOLDS = frozenset({"v_min", "v_max", "loading", "voltage_change", "export", "reverse_flow", *FAULT_LIMITS})
 FEATURES = frozenset({"shared_q"})
@@ -176,8 +175,5 @@ def _exercise_faults() -> None:
 def _exercise() -> None:
     problem = build_problem(smallest_network(), Settings(workers=1))
     SiteSearch(problem, np.array([2]), 1.0, (0.0, 0.0)).run(2, Control())
-    given = build_given(problem, 1.0, (0.0, 0.0))
-    searcher = Searcher(problem, given)
-    best = new_best(given, np.array([2]), 2, np.zeros(1, np.int64))
-    with searcher.switched([0, 1]):
-        searcher.adopt(best, 0, best._replace(p=np.zeros(1)))
+    with Searcher(problem, build_given(problem, 1.0, (0.0, 0.0))).switched([0, 1]):
+        pass  # a search of one exchange makes none from Python

@@ -266,7 +266,7 @@ def screen_exchanges(
     return count
 
 
-@lean_entry
+@lean_kernel
 def settle_survivors(
     given: Given,
     faults: Faults | None,

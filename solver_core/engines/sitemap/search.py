@@ -10,14 +10,13 @@ import numpy as np
 
 from ...grid.problem import Problem
 from ...powerflow.audit import present_tree
+from .entries import ADOPT, BOUND_HULL, HOLDS_IDLE, SCREEN_EXCHANGES, SETTLE, SIFT, run_flows, run_screens
 from .hopes import Hopes, list_hopes
-from .hulls import OPENED, list_exchanges, settle_survivors, survey
+from .hulls import OPENED, list_exchanges, survey
 from .meshes import new_mesh
-from .screens import BOUND_HULL, SCREEN_EXCHANGES, SIFT, run_screens
-from .settle import adopt
 from .subtrees import build_lumps, exchange
-from .tables import BROKEN, Best, Given, new_scratch, new_tree
-from .zones import HOLDS, holds_idle
+from .tables import BROKEN, Best, Given, new_best, new_scratch, new_tree
+from .zones import HOLDS
 
 LARGEST_SET = 3  # of ties that are sifted together
 FEW_HOPES = 150  # pairs of a last tie and a site; for more, a hull is quicker than sifting again
@@ -46,9 +45,8 @@ class Searcher:
         """The top bus of each zone that is not known to keep its limits as it stands."""
         parent, limited = self.tree.parent, self.given.joint
         tops = np.flatnonzero((parent < 0) | ((parent[parent] < 0) & ~limited[parent]))
-        return np.array(
-            [top for top in tops if holds_idle(self.given, self._faults, self.tree, self._zone, top) != HOLDS], np.int64
-        )
+        nobody = new_best(self.given, tops[:0], 0, np.zeros(1, np.int64))
+        return np.array([top for top in tops.tolist() if self._flows(HOLDS_IDLE, nobody, which=top) != HOLDS], np.int64)
 
     def forget_tangents(self) -> None:
         """So that no answer depends on which batches this thread has searched before."""
@@ -151,7 +149,7 @@ class Searcher:
 
     def adopt(self, best: Best, site: int, found: Best) -> bool:
         """Take the site's plan from a search elsewhere, if the load flow confirms it in the topology in hand."""
-        is_kept = adopt(self.given, self.tree, self._zone, best, site, found.p[site], found.q[site])
+        is_kept = bool(self._flows(ADOPT, best, np.array([[found.p[site], *found.q[site]]]), site))
         if is_kept:
             best.facts["fails_part_way"][site] = found.facts["fails_part_way"][site]
         return is_kept
@@ -171,9 +169,12 @@ class Searcher:
         """Returns the sites whose proof rests on another zone's failing."""
         if not sites:
             return 0
-        here = np.array([(np.inf, -1, site) for site in members(sites)])
+        return self._flows(SETTLE, best, np.array([(np.inf, -1, site) for site in members(sites)]))
+
+    def _flows(self, job: int, best: Best, rows: np.ndarray = _NO_SURVIVORS, which: int = 0) -> int:
+        """A survivor's move is one of those listed last."""
         scratch = self._hull, self._path, self._zone
-        return settle_survivors(self.given, self._faults, self.tree, *scratch, best, self._moves, here)
+        return run_flows(job, self.given, self._faults, self.tree, *scratch, best, self._moves, rows, which)
 
     def _screens(
         self, job: int, best: Best, rows: np.ndarray, marks: np.ndarray, sites: int = 0, always: int = 0,
@@ -202,8 +203,7 @@ class Searcher:
         survivors = np.empty((len(moves) * len(best.bus), 3))
         count = self._screens(SCREEN_EXCHANGES, best, moves, watched, sites, always, survivors)
         if count:
-            scratch = self._hull, self._path, self._zone
-            settle_survivors(self.given, self._faults, self.tree, *scratch, best, moves, _in_turn(survivors[:count]))
+            self._flows(SETTLE, best, _in_turn(survivors[:count]))
 
 
 def _in_turn(survivors: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.compiled import lean_entry, lean_kernel, plain_int
+from ...base.compiled import lean_kernel, plain_int
 from ...base.control import GAP_FLOOR_MW
 from ...grid.faults import Faults
 from ...powerflow.short_circuit import REACH
@@ -194,10 +194,12 @@ def _open_all(
     return True
 
 
-@lean_entry
-def adopt(given: Given, tree: LiveTree, zone: Zone, best: Best, site: int, p: float, q: np.ndarray) -> bool:
-    """Make an output that was found elsewhere the site's plan, if it holds here. Fault limits are not checked."""
-    size = _prepare(given, None, tree, zone, best.bus[site])
+@lean_kernel
+def adopt(
+    given: Given, faults: Faults | None, tree: LiveTree, zone: Zone, best: Best, site: int, p: float, q: np.ndarray
+) -> bool:
+    """Make an output that was found elsewhere the site's plan, if it holds here. Its fault currents are not checked."""
+    size = _prepare(given, faults, tree, zone, best.bus[site])
     for case in range(len(given.load)):
         zone.point[case].p, zone.point[case].q = given.cases[case].share * p, q[case]
     while size >= 0:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...base.compiled import Record, lean_entry, lean_kernel, plain_int
+from ...base.compiled import Record, lean_kernel, plain_int
 from ...grid.faults import Faults
 from ...grid.nose import NOSE
 from ...powerflow.newton import COLLAPSED, SOLVED
@@ -150,7 +150,7 @@ def is_too_near_nose(given: Given, tree: LiveTree, zone: Zone, size: int, case: 
     return drop > highest or worst_limit(given, tree, zone, size, case, bus, more, plain_int(0))[0] == np.inf
 
 
-@lean_entry
+@lean_kernel
 def holds_idle(given: Given, faults: Faults | None, tree: LiveTree, zone: Zone, top: int) -> int:
     """HOLDS, FAILS or IN_DOUBT: whether a zone keeps its limits in every case, with no connection."""
     size, verdict = list_zone(given, tree, zone, top, plain_int(-1)), HOLDS
