@@ -232,10 +232,12 @@ class PhaseGrid:
             self.findings.append(Finding("warning", "zero_sequence_assumed", message, remedy=remedy, assumed=True))
         kv, is_star = self.network.nodes.kv, np.round(lines.shift_degree / 30) % 2 == 0
         if len(ids := lines.id[is_plain & is_star & (kv[lines.from_node] != kv[lines.to_node])]):
-            message = tr(
+            message = trn(
+                "{count} transformer has no phase shift of a delta winding, and is taken as earthed on both sides. It"
+                " is {name}.",
                 "{count} transformers have no phase shift of a delta winding, and are taken as earthed on both sides."
                 " One is {name}.",
-                count=len(ids),
+                len(ids),
                 name=ids[0],
             )
             remedy = tr("Give a delta-wye transformer its shift_degree, such as 150 for Dyn5.")

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...base.errors import Finding, InputError
-from ...base.language import tr
+from ...base.language import tr, trn
 from ...intake.raw import CaseTables, RawTable
 from ...network.model import Lines, Network, Nodes
 from ...phases.circuit import Circuit
@@ -131,10 +131,12 @@ class _Reader:
             sizes[bus] += [size] * (int(node) <= 3)
         off = [bus for bus, own in sizes.items() if own and (DEAD_PU < max(own) < 0.75 or min(own) > 1.3)]
         if off:
-            message = tr(
+            message = trn(
+                "{count} bus is far from its base voltage, so the voltage limits do not fit it. It is {name}, at"
+                " {size:.2f} pu.",
                 "{count} buses are far from their base voltage, so the voltage limits do not fit them. One is {name},"
                 " at {size:.2f} pu.",
-                count=len(off),
+                len(off),
                 name=off[0],
                 size=max(sizes[off[0]]),
             )
