@@ -39,6 +39,7 @@ class Ascent:
         self._learn([feeder for feeder in feeders if choice.allowed[feeder.arcs].all() and len(feeder.arcs)])
         self.value = -math.inf  # the floor that `prices` seem to give
         self.hope = math.inf  # the most that prices near them can give
+        self.is_rough = False  # the last floor did not come from exact lists
         self.mix: list[tuple[Feeder, float]] = []  # feeders and shares that about supply each bus once
 
     @property
@@ -60,9 +61,13 @@ class Ascent:
 
     def floor(self) -> float:
         """What `prices` are proven to give."""
-        least, feeders = self._pricing.cheapest(self._choice, *self.prices, exact=True)
-        self._learn(feeders)
-        self.value = self._value(self.prices)
+        self.is_rough = True
+        if self._pricing.can_be_exact:
+            least, feeders = self._pricing.cheapest(self._choice, *self.prices, exact=True)
+            self._learn(feeders)
+            self.value, self.is_rough = self._value(self.prices), bool(np.isneginf(least).any())
+        if self.is_rough:
+            least = self._pricing.rough_floors(self._choice, *self.prices)
         paid = self.prices.prizes.sum() - self.prices.toll * self._most_ties
         return float(paid + least.sum() - _ROUNDING * abs(self.prices.prizes).sum())
 

@@ -18,6 +18,8 @@ TERMS = DEGREE - 1
 # SIZE only steers. FIRST and SECOND are the rows that were joined, or SECOND is −1 − the arc that feeds a single bus.
 P, Q = 0, TERMS
 COST, SIZE, KEY, FIRST, SECOND, WIDTH = range(2 * TERMS, 2 * TERMS + 6)
+_SECTORS = 48  # into which rays from (0, 0) cut the mild prices
+ALL_SECTORS = (1 << _SECTORS) - 1
 _TINY = 1e-40
 _MOST_DROP = 0.6
 
@@ -64,6 +66,12 @@ def _dearer(rows: np.ndarray, own: int, other: int, place: Place) -> float:
 
 
 @inlined_kernel
+def _even_share(dear: float, cheap: float) -> float:
+    """The largest share of the cheap one at which the mix has no excess; negative if there is none."""
+    return 1.0 if cheap <= 0 else -1.0 if dear > 0 else dear / (dear - cheap)
+
+
+@inlined_kernel
 def _most_weight(p_price: float, q_price: float, drop: float, place: Place) -> float:
     drop += (1 + place.x_per_r**2) * (p_price**2 + q_price**2) / 4
     return 1 / (1 - drop) if drop < _MOST_DROP else np.inf
@@ -88,24 +96,26 @@ def mild_prices(rows: np.ndarray, own: int, smaller: int, place: Place) -> Mild:
 
 
 @lean_kernel
-def is_beaten(rows: np.ndarray, own: int, dear: int, cheap: int, mild: Mild, place: Place) -> bool:
-    """Whether a mix of two subtrees is at least as good at all mild prices, so that at each one of the two is."""
+def sectors_won(rows: np.ndarray, own: int, dear: int, cheap: int, mild: Mild, place: Place) -> int:
+    """A bit for each sector of the mild prices in which a mix of two subtrees is no worse, so that one of them is."""
     more_cheap, share = _dearer(rows, own, cheap, place), 1.0  # of the cheap one
     if more_cheap > 0:
-        return False
+        return 0
     more_dear = _dearer(rows, own, dear, place)
     own_p, own_q = 2 * place.resistance * rows[own, P], 2 * place.resistance * rows[own, Q]
     dear_p, cheap_p = _excess(rows[own, P], rows[dear, P], DEGREE), _excess(rows[own, P], rows[cheap, P], DEGREE)
-    if more_dear > more_cheap and cheap_p > dear_p:  # any share is valid
+    dear_q, cheap_q = _excess(rows[own, Q], rows[dear, Q], DEGREE), _excess(rows[own, Q], rows[cheap, Q], DEGREE)
+    if more_dear > more_cheap:  # any share is valid
         least = max(0.0, more_dear / (more_dear - more_cheap))
-        most = min(1.0, dear_p / (dear_p - cheap_p))
+        dear_both, cheap_both = dear_p + place.q_per_p * dear_q, cheap_p + place.q_per_p * cheap_q
+        most = max(_even_share(dear_p, cheap_p), _even_share(dear_both, cheap_both))
         if most < least:
-            return False
+            return 0
         share = least + (most - least) * (own_p + _TINY) / (own_p + 3 * mild.alone + _TINY)
     rest = 1 - share
     slack = -(rest * more_dear + share * more_cheap)
     more_p = rest * dear_p + share * cheap_p
-    more_q = rest * _excess(rows[own, Q], rows[dear, Q], DEGREE) + share * _excess(rows[own, Q], rows[cheap, Q], DEGREE)
+    more_q = rest * dear_q + share * cheap_q
     near_weight = _most_weight(own_p, own_q, own_p + place.x_per_r * own_q, place)
     in_p = plain = near_p = near_q = far_p = far_q = 0.0
     for term in range(TERMS - 1, 0, -1):
@@ -117,8 +127,14 @@ def is_beaten(rows: np.ndarray, own: int, dear: int, cheap: int, mild: Mild, pla
         far_p, far_q = (far_p + in_p) * mild.weight, (far_q + in_q) * mild.weight
     plain += _least_slope(rows, own, place) * in_p  # already in the slack
     far = (1 + own_p) * far_p + own_q * far_q - plain
-    return bool(
-        (1 + own_p) * near_p + own_q * near_q - plain <= slack
-        and far + mild.alone * (more_p + far_p) <= slack
-        and far + mild.p * (more_p + far_p) + mild.q * (more_q + far_q) <= slack
-    )
+    if (1 + own_p) * near_p + own_q * near_q - plain > slack:
+        return 0
+    first = far + mild.alone * (more_p + far_p) - slack
+    last = far + mild.p * (more_p + far_p) + mild.q * (more_q + far_q) - slack
+    if first <= 0 and last <= 0:
+        return ALL_SECTORS
+    if first <= 0 < last:
+        return (1 << int(_SECTORS * first / (first - last))) - 1
+    if last <= 0 < first:
+        return ALL_SECTORS - (ALL_SECTORS >> int(_SECTORS * last / (last - first)))
+    return 0

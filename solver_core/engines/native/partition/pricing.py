@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -11,13 +12,14 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from ..mesh import Mesh
 from .dominance import COST, TERMS, WIDTH, P, Q
-from .subtrees import FULL, LINK, NODE, PAUSED, SERIES, SETTLED, Lists, list_arcs, settle
+from .subtrees import LINK, NODE, PAUSED, SERIES, SETTLED, Lists, list_arcs, settle
 
 _MOST_ROWS, _MOST_KEPT, _MOST_CORNERS = 2_000_000, 200_000, 2000  # 270 MB, if they are all used
 _ROUNDS = {False: 8, True: 30}  # by whether the lists are exact
 _JOINS_PER_CALL = 500_000
 _RANKS = (0, 1, 2, 4, 7, 11, 17)  # of a head's feeders by cost: those that are handed on
 _STEEP = 1e6
+_EXACT_TRIES = 3
 
 
 class Feeder(NamedTuple):
@@ -37,6 +39,7 @@ class Choice(NamedTuple):
 class Pricing:
     def __init__(self, mesh: Mesh, locked: np.ndarray, stopped: Callable[[], bool]) -> None:
         """`locked` is by line. Those that are not closed can never close."""
+        self._locked = locked
         self._mesh, self._stopped, buses, lines = mesh, stopped, mesh.buses, mesh.lines
         self._reverse = np.arange(len(mesh.fed)) ^ 1
         self.fed, self.tail = mesh.fed, mesh.fed[self._reverse]
@@ -67,6 +70,7 @@ class Pricing:
             out=mesh.out,
             turn=self.heads,
             sizes=sizes / math.hypot(1, angle),
+            tilts=np.outer([0, -0.8 * angle, 0.3], [-angle, 1]) / math.hypot(1, angle),
             least_x_per_r=1 / max(_steepest(used["r"], used["x"]), 1 / _STEEP),
             x_per_r=x_per_r,
             q_per_p=max(x_per_r, _steepest(buses["q"], buses["p"])),
@@ -78,8 +82,27 @@ class Pricing:
             series=np.zeros(SERIES),
         )
         self._arcs, self._waiting = np.zeros((2, 64 * len(buses)), np.int64)
-        self.is_usable = math.isfinite(self._lists.q_per_p)
-        self.overflows = 0  # how often the lists have outgrown their room
+        self._exact_tries = _EXACT_TRIES if math.isfinite(self._lists.q_per_p) else 0
+
+    @property
+    def can_be_exact(self) -> bool:
+        """False once the exact lists have failed too often, or if they have no bounds on their slopes."""
+        return self._exact_tries > 0
+
+    def rough_floors(self, choice: Choice, prizes: np.ndarray, toll: float) -> np.ndarray:
+        """As `cheapest` with `exact`, some tenths of a percent of the losses lower, from lists that stay short."""
+        pricing, gain = self._along_one_angle
+        return pricing.cheapest(choice, gain**2 * prizes, gain**2 * toll, exact=True)[0] / gain**2
+
+    @cached_property
+    def _along_one_angle(self) -> tuple[Pricing, float]:
+        """A network without reactance or reactive power, whose losses are at most gain² times these."""
+        buses, lines, x_per_r = self._mesh.buses.copy(), self._mesh.lines.copy(), self._lists.least_x_per_r
+        sine = min(math.sin(math.atan2(buses["q"].sum(), buses["p"].sum())), x_per_r, 0.9)
+        cosine = math.sqrt(1 - sine**2)
+        gain = min(1 / cosine, x_per_r / sine if sine else 1.0, cosine + x_per_r * sine)
+        buses["p"], buses["q"], lines["x"] = gain * (cosine * buses["p"] + sine * buses["q"]), 0.0, 0.0
+        return Pricing(self._mesh._replace(buses=buses, lines=lines), self._locked, self._stopped), gain
 
     def narrowed(self, allowed: np.ndarray) -> Choice | None:
         """Without the arcs back to a bus through which all of their own supply passes. None if no tree is left."""
@@ -124,7 +147,7 @@ class Pricing:
         head_nu = self._mesh.buses["nu_hi"][self.tail[self.heads]]
         for nu in np.unique(head_nu):
             state = self._settle(choice, prizes, toll, nu, exact)
-            self.overflows += state == FULL
+            self._exact_tries -= exact and state != SETTLED
             for head in np.flatnonzero(head_nu == nu).tolist():
                 link = self._lists.links[self.heads[head]]
                 if not choice.allowed[self.heads[head]] or not link["forced"]:

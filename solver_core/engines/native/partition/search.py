@@ -16,7 +16,7 @@ _MOST_BUSES = 1500  # with a choice of supply; the prices take a dense matrix of
 _LEAST_ROUNDS, _MOST_ROUNDS, _MOST_CHECKS = 4, 300, 6
 _STALLED = 0.03  # of the way to the target: when no more than this is in sight, the set is split
 _MARGIN = 2e-4  # the quick lists miss about this much
-_MOST_STALLS, _MOST_OVERFLOWS = 6, 4
+_MOST_STALLS = 6
 _NEARLY = 1e-3  # of the losses
 _WHOLE = 0.005  # an arc with a smaller share of the mix is not in it
 
@@ -28,6 +28,7 @@ class _Part:
     feeders: list[Feeder]
     floor: float  # proven
     estimate: float
+    is_left: bool = False  # it seems to hold no better tree, but only rough floors are to be had
 
 
 class Partition:
@@ -60,13 +61,13 @@ class Partition:
 
         False if it was stopped or cannot get there, as when the tree with the least losses breaks a limit.
         """
-        if not self._pricing.is_usable or self._pricing.has_choice.sum() > _MOST_BUSES:
+        if self._pricing.has_choice.sum() > _MOST_BUSES:
             return False
-        while parts := [part for part in self._parts if part.floor < target()]:
+        while parts := [part for part in self._parts if part.floor < target() and not part.is_left]:
             part, most_parts = min(parts, key=lambda part: part.estimate), most_parts - 1
             if most_parts < 0 or not self._settle(part, most_ties, target):
                 return False
-        return True
+        return self.floor >= target()
 
     def _settle(self, part: _Part, most_ties: int, target: Callable[[], float]) -> bool:
         """Lifts a part's floor to the target, or splits it."""
@@ -77,20 +78,21 @@ class Partition:
             part.floor = max(part.floor, self._judge(allowed.reshape(-1, 2).any(axis=1))) if is_within else math.inf
             return part.floor >= target()
         ascent = Ascent(self._pricing, part.choice, most_ties, part.prices, part.feeders, target())
-        checks, stalls, overflows = 0, 0, self._pricing.overflows
+        checks = stalls = 0
         for rounds in range(1, _MOST_ROUNDS):
             ascent.step(target())
             if part.floor >= target():
                 return True
-            if self._stopped() or self._pricing.overflows >= _MOST_OVERFLOWS or not math.isfinite(ascent.value):
+            if self._stopped() or not math.isfinite(ascent.value):
                 return False
             short, in_sight = target() - ascent.value, ascent.hope - ascent.value
             if short < -_MARGIN * target() or (short < 0 and in_sight < -0.3 * short):
                 part.floor, part.prices, checks = max(part.floor, ascent.floor()), ascent.prices, checks + 1
-                if part.floor >= target():
+                part.is_left = ascent.is_rough and not self._pricing.can_be_exact
+                if part.floor >= target() or part.is_left:
                     part.feeders, part.estimate = ascent.feeders, part.floor
                     return True
-                if checks == _MOST_CHECKS or self._pricing.overflows > overflows:
+                if checks == _MOST_CHECKS or ascent.is_rough:
                     break
             elif rounds >= _LEAST_ROUNDS and in_sight < _STALLED * short:
                 stalls += 1
@@ -98,7 +100,7 @@ class Partition:
                     break
                 self._offer(self._rounded(ascent.mix))
         # A floor well above the last is worth having, should the study be stopped.
-        if ascent.value - part.floor > max(0.7 * (target() - part.floor), _NEARLY * target()):
+        if not checks and ascent.value - part.floor > max(0.7 * (target() - part.floor), _NEARLY * target()):
             part.floor = max(part.floor, ascent.floor())
         part.prices, part.feeders, part.estimate = ascent.prices, ascent.feeders, ascent.value
         arc = self._most_divided(ascent.mix)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ....base.compiled import inlined_kernel, lean_kernel
-from .dominance import COST, FIRST, KEY, SECOND, SIZE, Mild, P, Place, Q, is_beaten, mild_prices
+from .dominance import ALL_SECTORS, COST, FIRST, KEY, SECOND, SIZE, Mild, P, Place, Q, mild_prices, sectors_won
 
 NOTHING = 0  # the row of the empty subtree
 _TRIAL = 0  # the row of `kept` in which a join is looked at
-_NEAR, _FAR = 2, 8  # among how many neighbours on either side a mix is sought
+_FIRST, _NEAR, _FAR = 5, 2, 8  # among how many neighbours on either side a mix is sought
 _SPARSE = 200  # in longer lists, those neighbours are taken further apart
 
 
@@ -29,13 +29,17 @@ def join(rows: np.ndarray, one: int, other: int, place: Place, target: np.ndarra
 
 
 @lean_kernel
-def find_hull(rows: np.ndarray, ones: range, others: range, place: Place, hull: np.ndarray) -> int:
-    """The falling part of the joins' lower hull, in SIZE³ and about KEY. Its rows are those two, and the pair."""
+def find_hull(rows: np.ndarray, ones: range, others: range, place: Place, tilt: np.ndarray, hull: np.ndarray) -> int:
+    """The falling part of the joins' lower hull, in SIZE³ and about KEY. Each row has both, and the pair."""
     count = at = 0  # `at` is the first corner to the right
     for one in ones:
         for other in others:
             size = rows[one, SIZE] + rows[other, SIZE]
-            x, y = size**3, rows[one, COST] + rows[other, COST] + place.resistance * size**2
+            p, q = rows[one, P] + rows[other, P], rows[one, Q] + rows[other, Q]
+            x, y = (
+                (size + tilt[0] * p + tilt[1] * q) ** 3,
+                rows[one, COST] + rows[other, COST] + place.resistance * size**2,
+            )
             while at < count and hull[at, 0] <= x:
                 at += 1
             while at and hull[at - 1, 0] > x:
@@ -75,7 +79,8 @@ def _is_above(left: np.ndarray, x: float, y: float, right_x: float, right_y: flo
 def keep_unbeaten(
     rows: np.ndarray, ones: range, others: range, place: Place, kept: np.ndarray, order: np.ndarray, corners: int
 ) -> int:
-    """`order` starts with the hull's rows in `kept`, and ends with all that stay, by SIZE. −1 if too many do."""
+    """`order` starts with the hulls' rows in `kept`, and ends with all that stay, by SIZE. −1 if too many do."""
+    _sort(kept, order, corners)
     count, at = corners, 0
     for one in ones:
         for other in others:
@@ -84,11 +89,26 @@ def keep_unbeaten(
                 at += 1
             while at and kept[order[at - 1], SIZE] > kept[_TRIAL, SIZE]:
                 at -= 1
-            if not _is_needless(kept, _TRIAL, order, at, at, corners, _NEAR, 1, place):
+            if not _is_needless(kept, _TRIAL, order, at, at, corners, _FIRST, 1, place):
                 if count + 1 == len(kept):
                     return -1
                 order[count], count = count + 1, count + 1
                 copy_row(kept, _TRIAL, kept, count)
+    _sort(kept, order, count)
+    reach, stride = _NEAR, 1
+    while True:
+        left = 0
+        for index in range(count):
+            if not _is_needless(kept, order[index], order, left, index + 1, count, reach, stride, place):
+                order[left], left = order[index], left + 1
+        if left <= 2 or (reach == _FAR and left > 0.8 * count):
+            return left
+        count, reach, stride = left, _FAR, 1 + left // _SPARSE
+
+
+@lean_kernel
+def _sort(kept: np.ndarray, order: np.ndarray, count: int) -> None:
+    """By SIZE."""
     stride = count
     while stride > 1:  # Shell's sort, which compiles in a moment
         stride = stride // 3 + 1 if stride > 2 else 1
@@ -97,15 +117,6 @@ def keep_unbeaten(
             while at >= stride and kept[order[at - stride], SIZE] > kept[row, SIZE]:
                 order[at], at = order[at - stride], at - stride
             order[at] = row
-    reach, stride = _NEAR, 1
-    while True:
-        left = 0
-        for index in range(count):
-            if not _is_needless(kept, order[index], order, left, index + 1, count, reach, stride, place):
-                order[left], left = order[index], left + 1
-        if left <= corners or (reach == _FAR and left > 0.8 * count):
-            return left
-        count, reach, stride = left, _FAR, 1 + left // _SPARSE
 
 
 @lean_kernel
@@ -129,9 +140,11 @@ def _is_needless(
         mild, found = other if other.weight < mild.weight else mild, found + (other.weight < np.inf)
         at, step = at - stride - step // 2, step + 1
     if mild.weight < np.inf:
+        won = 0
         for dear in range(left - 1, max(left - reach * stride, 0) - 1, -stride):
             for step in range(reach + 1):
                 cheap = right + (step - 1) * stride if step else dear
-                if cheap < end and is_beaten(kept, own, order[dear], order[cheap], mild, place):
+                won |= sectors_won(kept, own, order[dear], order[cheap], mild, place) if cheap < end else 0
+                if won == ALL_SECTORS:
                     return True
     return False

@@ -30,6 +30,7 @@ class Lists(NamedTuple):
     out: np.ndarray  # as in a mesh
     turn: np.ndarray  # the arcs in use, in the order in which their lists are renewed
     sizes: np.ndarray  # what each term adds to SIZE
+    tilts: np.ndarray  # [hull, P | Q]: what those add besides, in each of the hulls that exact lists start from
     least_x_per_r: float
     x_per_r: float
     q_per_p: float
@@ -117,11 +118,11 @@ def _join_lists(
                 join(rows, one, other, place, rows, start)
                 start += 1
         return count
-    count = find_hull(rows, ones, others, place, lists.hull)
-    for corner in range(count):
-        one, other = int(lists.hull[corner, 2]), int(lists.hull[corner, 3])
-        join(rows, one, other, place, kept, corner + 1)
-        order[corner] = corner + 1
+    count = 0
+    for tilt in range(len(lists.tilts) if is_exact and not is_last else 1):
+        for corner in range(find_hull(rows, ones, others, place, lists.tilts[tilt], lists.hull)):
+            order[count], count = count + 1, count + 1
+            join(rows, int(lists.hull[corner, 2]), int(lists.hull[corner, 3]), place, kept, count)
     if is_exact:
         count = keep_unbeaten(rows, ones, others, place, kept, order, count)
     for index in range(count):
