@@ -37,6 +37,7 @@ from .load_flow import ACTIVE, PLUS, REACTIVE, ROUGHLY_PU, SETTLED_PU, Room, con
 
 MOST_MW, LEAST_MW = 1e5, 1e-7
 CLOSE = 1e-4  # the share of its output by which a plant may stop short of a limit
+LEAP = 1.15  # times an output without a load flow, and then its square: where one is looked for
 GROWTH, MOST_STEPS, MOST_TURNS, GOLDEN_STEPS = 10.0, 60, 5, 18
 OLDER, NEWER, FRESH = range(3)  # the operating points that are kept
 COLLAPSE, NO_STOP = -1, -2
@@ -168,7 +169,7 @@ def _climb(
         for kept in range(FRESH):
             spread(voltage[kept, scene], task.idle[scene])
             spread(rows[kept, scene], task.idle_rows[scene])
-    p_older, p_newer, low, high = zero, zero, zero, every(np.inf)
+    p_older, p_newer, low, high, failed_at = zero, zero, zero, every(np.inf), every(np.inf)
     found, stop = every(0.0 if len(broken) == 0 else -1.0), every(COLLAPSE)
     for step in range(MOST_STEPS):
         share = where(p_newer > 0, (p - p_newer) / (p_older - p_newer), 0.0)
@@ -183,7 +184,12 @@ def _climb(
         edge, is_stopped = where(solved, p + t, -1.0), solved & (ahead >= 0)
         stop = where(is_stopped & ((edge < high) | ~holds), ahead, where(busy & ~solved, COLLAPSE, stop))
         found = where(holds, where(_mends(broken, newer, older, zero, 0.0, holds), p, -1.0), found)
-        low, high = where(holds, p, low), where(holds, high, p)
+        # Where a load's law has a step, a narrow range of outputs may have no load flow. That is no collapse.
+        failed_at = where(solved, np.inf, smaller(failed_at, p))
+        leaps = ~solved & (p < LEAP * LEAP * failed_at) & (LEAP * LEAP * p < high) & (p * LEAP < MOST_MW)
+        beyond = p * where(p > failed_at, LEAP * LEAP, LEAP)
+        low, high = where(holds, p, low), where(holds | leaps, high, smaller(p, failed_at))
+        failed_at = where(leaps, failed_at, np.inf)
         busy &= ~(holds & ((p >= MOST_MW) | (t < 2 * CLOSE * p)))
         busy &= ~is_stopped | _mends(broken, newer, older, t * per_mw, 0.6, is_stopped)
         busy &= (high > larger(floor, LEAST_MW)) & (low <= (1 - where(stop == COLLAPSE, 50, 2) * CLOSE) * high)
@@ -193,7 +199,7 @@ def _climb(
         halves = ~((low < p) & (p < high))
         if step > 6 and step % 2 == 1:
             halves |= high < np.inf
-        p = where(halves, where(low > 0, (low + high) / 2, high / GROWTH), p)
+        p = where(leaps, beyond, where(halves, where(low > 0, (low + high) / 2, high / GROWTH), p))
     return found, stop, p_newer
 
 
