@@ -163,7 +163,8 @@ class Circuit:
         position, settled = np.tile(scene.position, (points, 1)), np.zeros(points, bool)
         room = room_for(system, 3 * int((output != 0).sum(axis=0).max(initial=0)))
         plants = np.ascontiguousarray(terminals), np.ascontiguousarray(output.T, complex)
-        rest_points(system, scene.hour, scene.sides, is_ramped, room, *plants, position, voltage, settled)
+        with np.errstate(all="ignore"):  # without numba, NumPy would warn of the lanes that are not used
+            rest_points(system, scene.hour, scene.sides, is_ramped, room, *plants, position, voltage, settled)
         voltage[~settled] = 0.0
         return Flows(settled, voltage, position)
 

@@ -37,7 +37,7 @@ from .load_flow import ACTIVE, PLUS, REACTIVE, ROUGHLY_PU, SETTLED_PU, Room, con
 
 MOST_MW, LEAST_MW = 1e5, 1e-7
 CLOSE = 1e-4  # the share of its output by which a plant may stop short of a limit
-LEAP = 1.15  # times an output without a load flow, and then its square: where one is looked for
+LEAP = 1.15  # times an output without a load flow: the first of the growing leaps by which one is looked for
 GROWTH, MOST_STEPS, MOST_TURNS, GOLDEN_STEPS = 10.0, 60, 5, 18
 OLDER, NEWER, FRESH = range(3)  # the operating points that are kept
 COLLAPSE, NO_STOP = -1, -2
@@ -186,8 +186,8 @@ def _climb(
         found = where(holds, where(_mends(broken, newer, older, zero, 0.0, holds), p, -1.0), found)
         # Where a load's law has a step, a narrow range of outputs may have no load flow. That is no collapse.
         failed_at = where(solved, np.inf, smaller(failed_at, p))
-        leaps = ~solved & (p < LEAP * LEAP * failed_at) & (LEAP * LEAP * p < high) & (p * LEAP < MOST_MW)
-        beyond = p * where(p > failed_at, LEAP * LEAP, LEAP)
+        beyond = LEAP * p * p / failed_at
+        leaps = ~solved & (beyond < smaller(GROWTH * failed_at, smaller(high, MOST_MW)))
         low, high = where(holds, p, low), where(holds | leaps, high, smaller(p, failed_at))
         failed_at = where(leaps, failed_at, np.inf)
         busy &= ~(holds & ((p >= MOST_MW) | (t < 2 * CLOSE * p)))

@@ -16,6 +16,7 @@ from .lanes import LANES
 from .tube import BOUND, Bounds, load_bounds
 
 MOST_FLOWS = 24  # in one turn
+FAR = 1.5  # times the output from which a proof starts
 HEADWAY = 1.1  # the least growth of the output that is ruled out for which a turn has been of use
 
 
@@ -62,9 +63,10 @@ class Proof:
         cover(rows, False, 4)
         if is_done.all():
             return start
-        # With a long way still to go, the loads as they are would only fail where the smoothed ones did.
-        far = np.intersect1d(cover(rows, True, MOST_FLOWS), rows[may_return])
-        cover(np.union1d(far, cover(np.setdiff1d(rows, far), False, MOST_FLOWS)), True, MOST_FLOWS)
+        cover(rows, True, MOST_FLOWS)
+        # Far out on a long way, the loads as they are would only fail where the smoothed ones did.
+        far = may_return & (reached > FAR * from_mw)
+        cover(np.append(cover(rows[~far[rows]], False, MOST_FLOWS), rows[far[rows]]), True, MOST_FLOWS)
         return np.where(is_done, start, np.inf)
 
     def _model(self, scene: int, is_smoothed: bool) -> _Model:

@@ -5,7 +5,7 @@ import pytest
 
 from solver_core import Settings, flow, read_case, sites, solve, write_case
 
-from .feeders import Judge, needs_opendss
+from .feeders import Judge, commands_of, needs_opendss
 from .test_plans import with_plants
 from .test_sites import check_bounds
 
@@ -114,3 +114,13 @@ def test_a_third_winding_has_its_own_rating(tmp_path):
 )
 def test_what_is_assumed_is_named(tmp_path, text, code):
     assert code in [one.code for one in flow(read_case(master_of(tmp_path, text))).findings if one.assumed]
+
+
+@pytest.mark.parametrize("kw", [2700, 3000])
+def test_outputs_without_a_load_flow_at_a_step_of_a_law_are_no_collapse(tmp_path, kw):
+    """Above its `vminpu` this load draws more, which takes it below again."""
+    load = f"new load.b bus1=b kv=11.7 kw={kw} pf=.8 model=4 cvrwatts=3 cvrvars=3 vminpu=1.02 vmaxpu=1.2"
+    master = master_of(tmp_path, LINE + load)
+    network = read_case(master)
+    (site,) = sites(network, 0, min_pf=1, nodes=["b"], settings=Settings(v_min=0.9)).sites
+    assert site.limit == "loading" and abs(Judge(master, *commands_of(network, site)).excess) < 1e-4

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...base.errors import Finding, InputError
+from ...base.hosting import delegated
 from ...base.language import tr, trn
 from ...intake.raw import CaseTables, RawTable
 from ...network.model import Lines, Network, Nodes
@@ -311,6 +312,7 @@ def _positive_sequence(
     return ((min(kv) / kv[1]) ** 2 / siemens if abs(siemens) > 1e-5 else 0j), ratio
 
 
+@delegated
 def _check_agreement(nodes: list[Row], lines: list[Row], voltage_pu: dict[str, float]) -> None:
     """Whatever was misunderstood shows as a difference from the library's own load flow."""
     live = {name.rpartition(".")[0] for name, size in voltage_pu.items() if size > 1e-6}
