@@ -110,6 +110,7 @@ def test_a_third_winding_has_its_own_rating(tmp_path):
     [
         (f"{LINE}new generator.g bus1=b kv=12.47 kw=500 model=3 vpu=1.02 maxkvar=400 minkvar=-400", "output_held"),
         ("new transformer.t buses=(a b) conns=(delta wye) kvs=(12.47 2.4) kvas=(500 500)", "base_voltage_off"),
+        (f"{LINE}new load.b bus1=b kv=12.47 kw=2500 pf=.8 model=4 cvrwatts=3 cvrvars=3", "several_load_flows"),
     ],
 )
 def test_what_is_assumed_is_named(tmp_path, text, code):

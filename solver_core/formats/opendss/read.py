@@ -17,7 +17,7 @@ from ...base.hosting import delegated
 from ...base.language import tr, trn
 from ...intake.raw import CaseTables, RawTable
 from ...network.model import Lines, Network, Nodes
-from ...phases.circuit import Circuit
+from ...phases.circuit import NO_OUTPUT, NO_TERMINALS, Circuit
 from ...phases.elements import SPARE, TURN, Load, model_text, packed
 from ...phases.grid import PhaseGrid, node_tree
 from .devices import Device, cannot_model, generation_of, holds_its_output, loads_of
@@ -47,7 +47,7 @@ def read_opendss(path: Path, own_generators: bool = True) -> CaseTables:
         raise InputError(
             tr("OpenDSS cannot solve {path}: {split}", path=path.name, split=" ".join(str(error.args[-1]).split()))
         ) from None
-    _check_agreement(nodes, lines, reader.voltage_pu)
+    script.findings += _check_agreement(nodes, lines, reader.voltage_pu, reader.phasors)
     return CaseTables(
         RawTable("nodes", pd.DataFrame(nodes)),
         RawTable("lines", pd.DataFrame(lines)),
@@ -81,6 +81,8 @@ class _Reader:
     def __init__(self, script: Script, path: Path) -> None:
         self._script, self._path, self.circuit = script, path, settled(script, path.name)
         self.voltage_pu = dict(zip(self.circuit.AllNodeNames, self.circuit.AllBusVmagPu))
+        volts = np.asarray(self.circuit.AllBusVolts, float).view(complex)
+        self.phasors = dict(zip(self.voltage_pu, (volts / 1000).tolist()))  # in kV
         self._buses = self._read_buses()
         self._taps, self._held = read_controls(self.circuit, lambda bus: self._buses[bus]["kv"])
         self._loads: dict[str, list[Load]] = defaultdict(list)
@@ -313,7 +315,9 @@ def _positive_sequence(
 
 
 @delegated
-def _check_agreement(nodes: list[Row], lines: list[Row], voltage_pu: dict[str, float]) -> None:
+def _check_agreement(
+    nodes: list[Row], lines: list[Row], voltage_pu: dict[str, float], phasors: dict[str, complex]
+) -> list[Finding]:
     """Whatever was misunderstood shows as a difference from the library's own load flow."""
     live = {name.rpartition(".")[0] for name, size in voltage_pu.items() if size > 1e-6}
     nodes = [row for row in nodes if row["id"] in live]
@@ -329,7 +333,7 @@ def _check_agreement(nodes: list[Row], lines: list[Row], voltage_pu: dict[str, f
     del columns[1]["is_transformer"]
     network = Network(Nodes(**columns[0]), Lines(**columns[1]))
     if node_tree(network, network.lines.closed) is None:
-        return  # the checks of the tables name the loop
+        return []  # the checks of the tables name the loop
     grid = PhaseGrid(network)
     circuit = Circuit(grid, network.lines.closed)
     voltage, converged = circuit.as_saved[0].voltage, circuit.as_saved[0].settled
@@ -337,7 +341,11 @@ def _check_agreement(nodes: list[Row], lines: list[Row], voltage_pu: dict[str, f
     apart = np.abs(np.abs(voltage[:-1]) - [voltage_pu.get(name, 0.0) for name in names]) * circuit.is_live[:-1]
     if not converged:
         raise InputError(tr("The model solves in OpenDSS, but the load flow by phase does not settle on it."))
-    if apart.max() > AGREES_PU:
+    if apart.max() <= AGREES_PU:
+        return []
+    theirs = np.append(np.array([phasors.get(name, 0j) for name in names]) / grid.base_kv[grid.slot_node], 0j)
+    again = circuit.flows(circuit.as_saved[0], NO_TERMINALS, NO_OUTPUT, start=theirs[None])
+    if not again.converged[0] or (np.abs(again.voltage[0] - theirs) * circuit.is_live).max() > AGREES_PU / 10:
         raise InputError(
             tr(
                 "The model has something that is not modelled here: at bus {names}, the voltage is {apart:.4f} pu from"
@@ -346,3 +354,11 @@ def _check_agreement(nodes: list[Row], lines: list[Row], voltage_pu: dict[str, f
                 apart=apart.max(),
             )
         )
+    message = tr(
+        "Loads that change their law in a step give the model more than one load flow. At bus {name}, the one that is"
+        " used here is {apart:.4f} pu from that of OpenDSS.",
+        name=names[apart.argmax()],
+        apart=apart.max(),
+    )
+    remedy = tr("Move vminpu and vmaxpu of the loads near that bus away from their voltage.")
+    return [Finding("warning", "several_load_flows", message, remedy=remedy, assumed=True)]
