@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.compiled import Record, lean_kernel, plain_int
 from ...grid.faults import Faults
-from ...grid.nose import NOSE
+from ...grid.nose import NOSE, SPARE
 from ...powerflow.newton import COLLAPSED, SOLVED
 from ...powerflow.short_circuit import FAULT_LIMITS
 from ...powerflow.sweep import solve_flow
@@ -46,7 +46,6 @@ LIMIT_NAMES = (
 )
 UNSOLVED = -1
 FAR_FROM_NOSE = 0.3  # a drop ratio
-SPARE = 5e-5  # of a plan's output; without shunts or other loads, NOSE leaves twice this or more
 HOLDS, FAILS, IN_DOUBT = range(3)
 
 
