@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from ...network.applications import APPLIED, GRANTED, Application
-from ...presentation.phases import phase_letter
 from ...results.plans import LimitState, SolveResult
 
 ORDER, PRO_RATA, MOST = "order", "pro-rata", "most"
@@ -66,6 +65,8 @@ class QueueResult(SolveResult):
 
         Each plant that runs gets the plan's reactive power, without which its grant may not hold.
         """
+        from ...presentation.phases import phase_letter  # the table of studies loads without NumPy
+
         points = {one.id: one for one in self.generators if one.p_mw > 0}
         after = []
         for one, grant in zip(self.applications, self.grants):
