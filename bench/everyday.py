@@ -59,6 +59,7 @@ def _with_plants(name: str, words: str, prepare: Callable[[Path], None]) -> Row:
 ROWS = (
     *(Row(f"solve {name}", f"solve {words}", time_limit_s=TIME_LIMIT_S) for name, words in SOLVED.items()),
     Row("sites mt533 K=6", "sites mt533 -k 6", tolerance=SITES_TOLERANCE, time_limit_s=TIME_LIMIT_S),
+    Row("map Mux K=0,2,4", "sites ../gis/mux_mv.gpkg --profile bdgd -k 0,2,4", tolerance=SITES_TOLERANCE),
     *(
         _with_plants(f"growth mt533 K=2, {count} plants", "mt533 -k 2", partial(write_random_plants, count))
         for count in PLANT_COUNTS
