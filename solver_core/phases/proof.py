@@ -66,7 +66,7 @@ class Proof:
         cover(rows, True, MOST_FLOWS)
         # Far out on a long way, the loads as they are would only fail where the smoothed ones did.
         far = may_return & (reached > FAR * from_mw)
-        cover(np.append(cover(rows[~far[rows]], False, MOST_FLOWS), rows[far[rows]]), True, MOST_FLOWS)
+        cover(cover(rows[~far[rows]], False, MOST_FLOWS), True, MOST_FLOWS)
         return np.where(is_done, start, np.inf)
 
     def _model(self, scene: int, is_smoothed: bool) -> _Model:
