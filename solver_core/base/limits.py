@@ -162,7 +162,7 @@ LIMITS = {limit.name: limit for limit in (
     Limit(
         "inverter_curve", "Inverter curve", "node", "the plant at node {} settles {} off its curve; the most is {}",
         MVAR, CEILING, lambda state: state.off_curve_mvar,
-        lambda state: math.inf if state.settings.inverter_curve == "none" else 1e-3,
+        lambda state: math.inf if state.settings.inverter_curve == "none" else 1e-3, by_phase=True,
     ),
     Limit(
         "unbalance", "Voltage unbalance", "node", "the voltage at node {} is unbalanced by {}; the limit is {}%",

@@ -10,6 +10,7 @@ from ..base.settings import Settings
 
 NO_CURVE, BY_VOLTAGE, BY_POWER = "none", "q-u", "cos-phi-p"
 KNEE_SHARE = 0.5  # of full output, up to which cos φ(P) gives no reactive power
+HALF_OUTPUT = ", half output"  # after the name of a load case that is checked there
 
 
 def ratio_by_voltage(settings: Settings, widest: Any, voltage_pu: Any) -> Any:

@@ -15,7 +15,7 @@ from ..network.model import Generators, Lines, Network
 from ..network.phases import refuse_by_phase
 from ..network.schema import FAULT_RATIO
 from .build import build_grid
-from .curves import BY_POWER, KNEE_SHARE
+from .curves import BY_POWER, HALF_OUTPUT, KNEE_SHARE
 from .faults import Faults, limited_faults
 from .model import Grid
 
@@ -137,7 +137,7 @@ def build_problem(network: Network, settings: Settings, default_gap: float = SOL
     cases = _cases(network, grid, settings.hold_without_generators or settings.independent_plants)
     if settings.inverter_curve == BY_POWER:
         above = (case for case in cases if case.share > KNEE_SHARE)
-        cases += tuple(replace(one, name=f"{one.name}, half output", share=KNEE_SHARE, at_knee=True) for one in above)
+        cases += tuple(replace(one, name=one.name + HALF_OUTPUT, share=KNEE_SHARE, at_knee=True) for one in above)
     own = [_bounds(network, grid, settings, hour.name) for hour in network.hours[: None if network.eased else 1]]
     loosest = own[0]
     if not all(np.all(one == other) for bounds in own[1:] for one, other in zip(bounds, loosest)):

@@ -44,6 +44,11 @@ def has_phase_model(network: Network) -> bool:
     return any(network.nodes.phase_model) or any(network.lines.phase_model)
 
 
+def as_studied(network: Network, settings: Settings) -> Settings:
+    """To show: a network with a model by phase is studied so, whatever was asked."""
+    return replace(settings, by_phase=is_by_phase(network, settings))
+
+
 def is_by_phase(network: Network, settings: Settings | None) -> bool:
     return bool(settings and settings.by_phase) or has_phase_model(network)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import Finding, InputError
+from ..base.errors import Finding
 from ..base.language import tr
 from ..base.settings import Settings
-from ..grid.curves import NO_CURVE
+from ..grid.curves import BY_POWER, BY_VOLTAGE, HALF_OUTPUT, KNEE_SHARE, NO_CURVE
 from ..grid.problem import Units
 from ..network.model import Network
 from ..network.phases import SINGLE_PHASE
@@ -24,6 +25,7 @@ from ..powerflow.unchecked import NOT_CHECKED, with_gaps_told
 from ..results.plans import LimitState
 from ..results.taps import TapState
 from .circuit import Circuit, Scene
+from .curves import refuse_curve, refuse_curve_by_voltage
 from .grid import PhaseGrid
 from .state import PhaseState, phase_state
 
@@ -37,6 +39,15 @@ class PhaseAudit:
     network: Network
     settings: Settings
     circuit: Circuit
+    widest: float | None = None  # q over p at the least power factor of a lone plant that follows the curve
+
+    def for_one_plant(self, min_pf: float) -> PhaseAudit:
+        """Of one plant at a time, which follows the inverter curve if there is one."""
+        if self.settings.inverter_curve == NO_CURVE:
+            return self
+        if self.settings.inverter_curve == BY_VOLTAGE and len(self.circuit.regulators):
+            refuse_curve_by_voltage()
+        return replace(self, widest=math.tan(math.acos(min_pf)))
 
     def idle(self, scene: Scene) -> PhaseState:
         return phase_state(self.network, self.settings, self.circuit, scene)
@@ -65,6 +76,10 @@ class PhaseAudit:
             if (share := self.network.hours[scene.hour].generation_share) > 0:
                 own = share * output if q_mvar is None else share * output.real + 1j * q_mvar[scene.hour, :, None]
                 state = phase_state(self.network, self.settings, self.circuit, scene, terminals, own, units)
+                if self.widest is not None:
+                    state = replace(state, widest=self.widest, full_mw=output.real.sum(axis=0))
+                elif output.any():
+                    refuse_curve(self.settings)
                 yield state if index or units is None else replace(state, set_point_mw=output.real)
 
     def holds(self, terminals: np.ndarray, output: np.ndarray, near: np.ndarray | None = None) -> np.ndarray:
@@ -77,9 +92,15 @@ class PhaseAudit:
             kept &= self.passes(state if near is None else replace(state, near=(output, near[:, index])))
         return kept
 
+    def q_mvar_on_curve(self, terminals: np.ndarray, output: np.ndarray) -> list[dict[str, float]]:
+        """By point and load case."""
+        by_case = {one.hour: one.given.imag.sum(axis=0) for one in self.states(terminals, output)}
+        return [{case: float(q[point]) + 0.0 for case, q in by_case.items()} for point in range(output.shape[1])]
+
     def passes(self, state: PhaseState) -> np.ndarray:
         """By point, also on the way up where that is asked for."""
-        return np.asarray(np.all([holds(one) for one in self._with_part_loads(state)], axis=0))
+        states = *self._with_part_loads(state), *self._at_knee(state)
+        return np.asarray(np.all([holds(one) for one in states], axis=0))
 
     def judged(self, states: Iterable[PhaseState]) -> tuple[Limits, Limits]:
         """What is broken and what binds, at one point and with the plants off where that is asked for."""
@@ -89,6 +110,8 @@ class PhaseAudit:
                 found = judge(one, state.hour)
                 broken += found[0]
                 binding += found[1] if one is state else []
+            for one in self._at_knee(state):
+                broken += judge(one, state.hour + HALF_OUTPUT)[0]
         return _each_once(broken), tuple({(one.limit, one.element, one.case): one for one in binding}.values())
 
     def tap_states(self, states: Iterable[PhaseState], point: int = 0) -> tuple[TapState, ...]:
@@ -107,6 +130,13 @@ class PhaseAudit:
                 found.append(TapState(name, case, next(figures), next(figures), next(figures), v_pu, bool(stopped)))
         return tuple(found)
 
+    def _at_knee(self, state: PhaseState) -> list[PhaseState]:
+        """cos φ(P) absorbs nothing up to half output, so the voltage may be highest there."""
+        share = self.network.hours[state.scene.hour].generation_share
+        if self.settings.inverter_curve != BY_POWER or share <= KNEE_SHARE or not (state.output.real > 0).any():
+            return []
+        return [replace(state, output=state.output * (KNEE_SHARE / share))]
+
     def _with_part_loads(self, state: PhaseState) -> list[Any]:
         if not self.settings.independent_plants or not state.output.any():
             return [state]
@@ -122,8 +152,6 @@ def _each_once(broken: Iterable[LimitState]) -> Limits:
 
 def audit_of_today(network: Network, settings: Settings) -> PhaseAudit:
     """What every study by phase starts with. Its network has today's limits, and says what is assumed or unchecked."""
-    if settings.inverter_curve != NO_CURVE:
-        raise InputError(tr("An inverter curve is not modelled by phase. Choose no curve, and a power factor instead."))
     today = Circuit(PhaseGrid(network, settings.regulate), network.lines.closed)
     network = with_gaps_told(with_band_applied(network, settings), settings)
     said = [

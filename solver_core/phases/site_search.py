@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -43,6 +44,7 @@ class Offer(NamedTuple):
     limit: tuple[str, str | None, str | None]  # its name, element and load case
     fails_when_off: bool
     taps: tuple[TapState, ...] = ()
+    on_curve: dict[str, float] | None = None  # Mvar by load case, which `ratio` then does not give
 
 
 class SiteSearch:
@@ -92,8 +94,15 @@ class SiteSearch:
         return list(self.best), np.where(bounds > 0, bounds, -np.inf)
 
     @property
+    def has_curve(self) -> bool:
+        """`ratios` are then those that it can ask for. The audit has the curve itself, and sets the size."""
+        return bool(self._today.widest) and self.sign > 0
+
+    @property
     def can_prove(self) -> bool:
         most_controls = int(self.settings.independent_plants)
+        if self.has_curve and most_controls:  # on its curve, a larger plant does not pass through a smaller one
+            return False
         return self.ratios[0] == self.ratios[1] and len(self._switchings.today.regulators) <= most_controls
 
     def _on(self, change: Change) -> _Switching | None:
@@ -101,7 +110,7 @@ class SiteSearch:
         if change in self._kept:
             return self._kept[change]
         circuit = self._switchings.circuit(change)
-        audit = circuit and (PhaseAudit(self.network, self.settings, circuit) if change else self._today)
+        audit = circuit and (replace(self._today, circuit=circuit) if change else self._today)
         found = _Switching(self, audit) if audit and not audit.forbidding else None
         if found is None or sum(map(bool, self._kept.values())) * self._switchings.grid.earth <= SLOTS_KEPT:
             self._kept[change] = found
@@ -266,16 +275,21 @@ class _Switching:
             bool(self.audit.idle_violations),
         )
         states = list(self.audit.states(self._terminals[places], np.diag(output * shares))) if self._has_taps else []
+        curve: Sequence[dict[str, float] | None] = [None] * len(places)
+        if search.has_curve:
+            curve = self.audit.q_mvar_on_curve(self._terminals[places], np.diag(output * shares))
         rows = zip(places.tolist(), search.phase[places].tolist(), shares.tolist(), found.tolist())
         for index, (place, phase, share, (p_mw, ratio, stop)) in enumerate(rows):
             limit: tuple[str, str | None, str | None] = (UNLIMITED, None, None)
             if p_mw < MOST_MW or share < 1:
                 limit = self._limit(stop) if stop >= 0 else self._collapse(place)
-            if 0 < share < 0.99:
+            if search.has_curve and share > 0 and limit[0] != UNLIMITED:
+                limit = self._stop(place, output[index] * share * (1 + 10 * FIRST_CUT)) or limit
+            elif 0 < share < 0.99:
                 limit = self._stop(place, output[index] * share * 1.1) or limit
             if share > 0:
                 taps = self.audit.tap_states(states, index) if states else ()
-                offers[place] = Offer(p_mw * share, ratio, phase, change, limit, fails_when_off, taps)
+                offers[place] = Offer(p_mw * share, ratio, phase, change, limit, fails_when_off, taps, curve[index])
         return offers
 
     @property
@@ -304,6 +318,12 @@ class _Switching:
         while cut < 20 and len(rows := np.flatnonzero((low == 0) & (high * np.abs(output.real) >= floors))):
             audit(rows, np.full(len(rows), math.exp(-cut)))
             cut = 4 * cut or FIRST_CUT
+        if self._search.has_curve:  # whose ratio differs between load cases, and so may allow more
+            cut, high[(low == 1) & (output.real < MOST_MW)] = 3 * FIRST_CUT, np.inf
+            while cut < 1 and len(rows := np.flatnonzero(np.isinf(high))):
+                audit(rows, np.full(len(rows), math.exp(cut)))
+                cut *= 4
+            high = np.where(np.isinf(high), low, high)
         while len(rows := np.flatnonzero((low > 0) & (high - low > 4 * FIRST_CUT * high))):
             audit(rows, np.sqrt(low * high)[rows])
         return np.where(low * np.abs(output.real) >= floors, low, 0.0)

@@ -11,12 +11,15 @@ import numpy as np
 from ..base.cached import cached_property
 from ..base.limits import Limit
 from ..base.settings import Settings
+from ..grid.curves import BY_POWER, BY_VOLTAGE, ratio_by_power, ratio_by_voltage
 from ..grid.problem import Units
 from ..network.equipment import most_reverse_mw
 from ..network.model import Network
+from ..powerflow.plant_rules import with_ratio
 from ..powerflow.state import State
 from ..results.plans import LineState, NodeState
 from .circuit import NO_OUTPUT, NO_TERMINALS, Circuit, Flows, Scene
+from .curves import settled_ratios
 from .elements import TURN
 from .load_flow import HELD
 from .sizes import least_and_most
@@ -41,6 +44,45 @@ class PhaseState(State):
     scene: Scene = None  # type: ignore[assignment]
     terminals: np.ndarray = None  # type: ignore[assignment]
     near: tuple[np.ndarray, np.ndarray] | None = None  # set points, and voltages close to their load flows
+    # Where a curve applies, each point has one plant, and only the active part of its `output` counts.
+    widest: float | None = None  # q over p at its least power factor
+    full_mw: np.ndarray | None = None  # by point
+
+    @cached_property
+    def given(self) -> np.ndarray:
+        """`output`, with the reactive power of the curve."""
+        if (widest := self.widest) is None or not (self.output.real > 0).any():
+            return self.output
+        if self.settings.inverter_curve == BY_POWER:
+            assert self.full_mw is not None
+            share = self.output.real.sum(axis=0) / np.maximum(self.full_mw, 1e-300)
+            return with_ratio(self.output, ratio_by_power(widest, share))
+
+        def asked_at(ratio: np.ndarray) -> np.ndarray:
+            return replace(self, output=with_ratio(self.output, ratio), widest=None)._asked_ratio(widest)
+
+        return with_ratio(self.output, settled_ratios(asked_at, widest, self.points))
+
+    @property
+    def _plant_slots(self) -> np.ndarray:
+        """[point, 3], of the plant that runs there. The earth pads."""
+        return np.asarray(self.terminals[self.output.real.argmax(axis=0), :, 0])
+
+    def _asked_ratio(self, widest: float) -> np.ndarray:
+        """By point: Q(U) at the mean voltage of the plant's phases."""
+        slots = self._plant_slots
+        used, own = slots != self.circuit.grid.earth, self._magnitude[slots, np.arange(self.points)[:, None]]
+        mean = (own * used).sum(axis=1) / np.maximum(used.sum(axis=1), 1)
+        return np.asarray(ratio_by_voltage(self.settings, widest, mean))
+
+    @property
+    def off_curve_mvar(self) -> np.ndarray:
+        missed = np.zeros((len(self.network.nodes), self.points))
+        if self.widest is not None and self.settings.inverter_curve == BY_VOLTAGE and (self.output.real > 0).any():
+            wanted = with_ratio(self.output, self._asked_ratio(self.widest))
+            nodes = self.circuit.grid.slot_node[self._plant_slots.min(axis=1)]
+            missed[nodes, np.arange(self.points)] = np.abs(wanted - self.given).sum(axis=0)
+        return missed
 
     @cached_property
     def solved(self) -> Flows:
@@ -55,7 +97,7 @@ class PhaseState(State):
                     if (np.abs(part - 1) < 1e-9).all()
                     else scene.voltage + part[:, None] * (self.near[1] - scene.voltage)
                 )
-            return self.circuit.flows(scene, self.terminals, self.output, self.settings.independent_plants, start)
+            return self.circuit.flows(scene, self.terminals, self.given, self.settings.independent_plants, start)
         return Flows(*(np.repeat([one], self.points, 0) for one in (scene.settled, scene.voltage, scene.position)))
 
     @cached_property

@@ -14,7 +14,7 @@ from ..base.language import marked, tr
 from ..base.settings import GROUPS, Settings, settings_of
 from ..base.terms import term
 from ..network.model import Network
-from ..network.phases import is_by_phase
+from ..network.phases import as_studied, is_by_phase
 from ..presentation.conditions import fact_of
 from ..presentation.document import ALWAYS, Block, Column, Part, Section, Table, Text
 from ..presentation.words import counted, gap_words, listed_figures, number
@@ -77,7 +77,8 @@ def _input_table(studies: Mapping[str, tuple[Network, Any]]) -> Table:
     untaken = [group for group in GROUPS if not any(group in own for own in taken.values())]
     values: dict[str, dict[str, list[str]]] = {}
     for name, (network, result) in studies.items():
-        for label, value in (*_network_words(network), *_settings_words(result.settings, [*taken[name], *untaken])):
+        settings = as_studied(network, result.settings)
+        for label, value in (*_network_words(network), *_settings_words(settings, [*taken[name], *untaken])):
             values.setdefault(label, {}).setdefault(value, []).append(name)
     rows = [
         (label if len(by_value) == 1 else f"{label} ({', '.join(names).lower()})", value)

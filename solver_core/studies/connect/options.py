@@ -11,6 +11,7 @@ from ...base.control import Control, relative_gap
 from ...base.errors import Finding
 from ...base.limits import UNLIMITED
 from ...base.settings import SITES_GAP
+from ...grid.curves import NO_CURVE
 from ...network.model import Network
 from ...network.phases import is_by_phase
 from ...results.sites import Site
@@ -133,7 +134,10 @@ class Assessor:
     def _search(self, node: str, k: int | None, terms: dict[str, Terms]) -> bool:
         """Whether it settles the question."""
         fixed = with_request_fixed(self._network, node, self.request)
-        plan = Solver(self.request.settings, self.control).solve(fixed, k)[0]
+        settings = self.request.settings
+        if is_by_phase(fixed, settings):  # that search only names a switching, which is then audited on the curve
+            settings = replace(settings, inverter_curve=NO_CURVE)
+        plan = Solver(settings, self.control).solve(fixed, k)[0]
         if plan.total_mw is not None:
             hints = _hints(plan.generators[0].q_mvar_by_case, plan.generators[0].q_mvar, self.request.size_mw, fixed)
             self._keep([Trial(node, plan.opened, plan.closed, self.request.size_mw, hints)], terms)

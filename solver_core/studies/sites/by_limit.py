@@ -13,6 +13,7 @@ from ...base.errors import Finding
 from ...base.language import tr
 from ...base.limits import LIMITS, UNLIMITED, Limit
 from ...engines.sitemap.tables import UNLIMITED_MW
+from ...grid.curves import NO_CURVE
 from ...network.model import Network
 from ...network.phases import is_by_phase
 from ...phases.controls import TAPS_TOGETHER
@@ -36,9 +37,11 @@ def with_by_limit(network: Network, result: SitesResult, cancel: threading.Event
     has_many_states = any(one.counts for one in result.reserve) or any(
         one.code == TAPS_TOGETHER for one in result.findings
     )
-    if has_many_states and is_by_phase(network, result.settings):
+    has_curve = result.settings.inverter_curve != NO_CURVE
+    if (has_many_states or has_curve) and is_by_phase(network, result.settings):
         message = tr(
-            "By phase, the capacity for each limit alone is not worked out with reserved plants or several moving taps."
+            "By phase, the capacity for each limit alone is not worked out with reserved plants, an inverter curve or"
+            " several moving taps."
         )
         note = Finding("note", "by_limit_by_phase", message)
         return replace(result, findings=tuple(dict.fromkeys([*result.findings, note])))

@@ -11,9 +11,11 @@ from ...base.control import Control, relative_gap
 from ...base.errors import Finding
 from ...base.language import marked, tr
 from ...base.limits import UNLIMITED, VOLTAGE_COLLAPSE
+from ...grid.curves import HALF_OUTPUT, NO_CURVE
 from ...network.model import Network
 from ...network.phases import SINGLE_PHASE
 from ...phases.audit import audit_of_today
+from ...phases.curves import ratios_asked
 from ...phases.gauges import GROSS_PU, GROSS_SHARE
 from ...phases.site_search import Offer, SiteSearch, exercise_proof, exercise_search
 from ...phases.switchings import Change, Switchings
@@ -52,12 +54,30 @@ def _free_pf() -> Finding:
     )
 
 
+def _on_curve(can_prove: bool) -> Finding:
+    if can_prove:
+        message = tr(
+            "The bounds are those of a plant that has one power factor all the way up, and is not checked at half"
+            " output. Where half output sets a capacity, it is not proven the most."
+        )
+    else:
+        message = tr(
+            "Each capacity is confirmed by the load flow by phase, with the plant on its curve. By phase, one can be"
+            " proven the most only under cos φ(P), with one power factor in all load cases, still taps and no"
+            " independent plants."
+        )
+    return Finding("note", "curve_by_phase", message)
+
+
 def sites_by_phase(network: Network, blank: SitesResult, ratios: tuple[float, float], control: Control) -> SitesResult:
-    settings, ids, is_fixed = blank.settings, list(blank.at(blank.k[0])), ratios[0] == ratios[1]
+    settings, ids = blank.settings, list(blank.at(blank.k[0]))
+    if settings.inverter_curve != NO_CURVE and blank.kind == "generation":
+        ratios = ratios_asked(network, settings, ratios[1])
+    is_fixed = ratios[0] == ratios[1]
     warm_up(exercise_proof if is_fixed and not settings.independent_plants else exercise_search, control)
     if control.cancel.is_set():
         return blank
-    today = audit_of_today(network, settings)
+    today = audit_of_today(network, settings).for_one_plant(blank.min_pf)
     network, switchings, violations = today.network, Switchings(today.circuit), today.idle_violations
     sign = 1.0 if blank.kind == "generation" else -1.0
     search = SiteSearch(today, switchings, network.nodes.rows(ids), sign, ratios, control)
@@ -75,7 +95,7 @@ def sites_by_phase(network: Network, blank: SitesResult, ratios: tuple[float, fl
         *(one for one in blank.findings if one.code != SINGLE_PHASE),
         *network.findings,
         *switchings.findings(),
-        *[_free_pf()] * (not is_fixed),
+        *([_on_curve(search.can_prove)] if search.has_curve else [_free_pf()] * (not is_fixed)),
     )
     said += (_way_up(),) * (search.can_prove and not settings.independent_plants)
     return replace(
@@ -111,10 +131,13 @@ class _Writer:
             reason = tr(reason) + self._already if self._already else reason
             return Site(node, k, stopped or "unproven", None, known, None, reason=reason)
         (limit, element, case), q_mvar = offer.limit, offer.p_mw * offer.ratio + 0.0
+        by_case = offer.on_curve or {name: share * q_mvar for name, share in self._shares.items()}
+        q_mvar = next(iter(by_case.values())) if offer.on_curve else q_mvar
         opened, closed = self._switched(offer.change)
         if limit == UNLIMITED:
             return Site(node, k, "unproven", None, None, None, limit=UNLIMITED, reason=NO_LIMIT)
-        is_tolerated, is_proven = offer.limit in self._tolerated, relative_gap(offer.p_mw, bound) <= self._gap
+        is_tolerated = (limit, element, case and case.removesuffix(HALF_OUTPUT)) in self._tolerated
+        is_proven = relative_gap(offer.p_mw, bound) <= self._gap
         remark = AT_NOSE if limit == VOLTAGE_COLLAPSE else None if is_proven or stopped else self._why_open
         remark = ONLY_WHILE_RUNNING if offer.fails_when_off else remark
         if offer.p_mw < NEGLIGIBLE_MW:
@@ -131,9 +154,7 @@ class _Writer:
             limit=limit,
             limit_element=element,
             limit_case=case,
-            q_mvar_by_case={name: share * q_mvar for name, share in self._shares.items()}
-            if len(self._shares) > 1
-            else None,
+            q_mvar_by_case=by_case if len(by_case) > 1 else None,
             reason=ALREADY_BROKEN if is_tolerated else remark,
             limit_tolerated=is_tolerated,
             fails_when_off=offer.fails_when_off,

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ...grid.curves import BY_VOLTAGE
 from ...network.applications import reserved_units
 from ...network.model import Network
 from ...network.phases import is_by_phase, phases_in
 from ...phases.audit import PhaseAudit, audit_of_today
 from ...phases.circuit import Circuit
+from ...phases.curves import refuse_curve_by_voltage
 from ...phases.grid import PhaseGrid
 from ...phases.state import PhaseState, phase_state
 from ...powerflow.audit import holds
@@ -32,6 +34,9 @@ class PhaseTrials(Trials):
     def __init__(self, network: Network, result: SitesResult) -> None:
         self.today, self.kind = audit_of_today(network, result.settings), result.kind
         self.plants, self.workers = reserved_units(result.reserve), result.settings.worker_count()
+        self.min_pf = result.min_pf
+        if self.plants and result.settings.inverter_curve == BY_VOLTAGE and result.kind != "load":
+            refuse_curve_by_voltage()
 
     def of(self, sites: Sequence[Site]) -> Iterator[tuple[Trial, np.ndarray]]:
         by_switching: dict[tuple[tuple[str, ...], ...], list[int]] = {}
@@ -53,6 +58,7 @@ class PhaseTrial(Trial):
     def __init__(self, trials: PhaseTrials, closed: np.ndarray, sites: Sequence[Site]) -> None:
         self.network, self.settings, self.plants = trials.today.network, trials.today.settings, trials.plants
         self._closed, self._is_load = closed, trials.kind == "load"
+        self._min_pf = trials.min_pf
         self._plain = self._audit(self.network)
         nodes, phases = self.network.nodes.rows([site.node for site in sites]), [site.phase or 0 for site in sites]
         self._terminals = self._plain.circuit.terminals(nodes, np.array(phases, int))
@@ -64,7 +70,8 @@ class PhaseTrial(Trial):
         if self._is_load:  # a new load runs in full in every hour
             hours = tuple(replace(hour, generation_share=1.0) for hour in network.load_cases)
             network = replace(network, load_cases=hours)
-        return PhaseAudit(network, self.settings, Circuit(PhaseGrid(network, self.settings.regulate), self._closed))
+        circuit = Circuit(PhaseGrid(network, self.settings.regulate), self._closed)
+        return PhaseAudit(network, self.settings, circuit).for_one_plant(self._min_pf)
 
     @cached_property
     def corners(self) -> np.ndarray:

@@ -16,6 +16,7 @@ from ...base.settings import Settings
 from ...network.model import Network
 from ...network.smallest import smallest_network
 from ...phases.audit import PhaseAudit, audit_of_today
+from ...phases.curves import refuse_curve
 from ...phases.plan_search import PhasePlan, PlanSearch
 from ...phases.set_points import EVERY_CORNER
 from ...powerflow.existing import tolerated
@@ -35,6 +36,7 @@ def solve_by_phase(
         raise InputError(
             tr("A network by phase has a search of its own. Leave the engine and the model at their defaults.")
         )
+    refuse_curve(settings)
     warm_up(exercise_plans, control)
     today = audit_of_today(network, settings)
     search = PlanSearch(today, control)

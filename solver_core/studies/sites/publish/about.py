@@ -9,6 +9,7 @@ from ....base.limits import LIMITS
 from ....base.settings import Settings, settings_of
 from ....base.terms import term
 from ....network.model import Network
+from ....network.phases import as_studied
 from ....powerflow.unchecked import unchecked
 from ....presentation.colours import VIRIDIS, ramp
 from ....presentation.conditions import ONE_LOAD
@@ -62,7 +63,7 @@ def views_of(result: SitesResult) -> list[View]:
 
 
 def criteria(network: Network, result: SitesResult) -> list[tuple[str, str]]:
-    settings, usual = result.settings, Settings()
+    settings, usual = as_studied(network, result.settings), Settings()
     rows = [(tr("Rule set"), settings.rule_set)]
     for option in settings_of(("limits", "rules")):
         value = getattr(settings, option.name)
