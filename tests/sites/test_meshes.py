@@ -18,11 +18,11 @@ from tests.sites.test_properties import random_study
 from tests.support import random_network
 
 
-def sifted_sets(seed, nodes=9, ties=3):
+def sifted_sets(seed, nodes=9, ties=3, change=lambda network: network):
     """For each set of ties: the sites that have a plan with it, and those it keeps just under and at twice that."""
     network, options = random_study(seed, nodes=nodes, ties=ties)
     settings, kind = replace(options["settings"], independent_plants=seed % 5 == 0), options["kind"]
-    problem = build_problem(network, settings, 1e-3)
+    problem = build_problem(change(network), settings, 1e-3)
     grid = problem.grid
     given = build_given(problem, -1.0 if kind == "load" else 1.0, q_ratios(kind, options["min_pf"], settings))
     searcher, buses = search.Searcher(problem, given), np.flatnonzero(~grid.is_source)
@@ -49,6 +49,22 @@ def test_a_set_keeps_each_site_that_has_a_plan_with_it():
             assert just_under == own, seed
             tried, given_up = tried + len(search.members(own)), given_up + len(search.members(own & ~at_twice))
     assert given_up > 0.7 * tried > 500
+
+
+def test_a_set_keeps_a_site_that_meets_a_rating_at_its_highest_voltage():
+    """There the rating cuts with the site's own ν. With v_max just above the sources, many sites meet both."""
+
+    def tight(network):
+        highest = np.full(len(network.nodes), np.nanmax(network.nodes.v_set_pu[network.nodes.is_source]) + 0.005)
+        lines = replace(network.lines, rating_a=np.minimum(network.lines.rating_a, 150.0))
+        return replace(network, nodes=replace(network.nodes, v_max_pu=highest), lines=lines)
+
+    tried = 0
+    for seed in range(660, 690):
+        for own, just_under, _ in sifted_sets(seed, change=tight):
+            assert just_under == own, seed
+            tried += len(search.members(own))
+    assert tried > 300
 
 
 @pytest.mark.parametrize("seed", range(650, 656))

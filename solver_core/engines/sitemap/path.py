@@ -86,7 +86,10 @@ def outline(
     given: Given, path: Path, lumps: np.ndarray, case: int, depth: int, site: Form, radius: Point, rigour: float,
     size: float, count: int, circles: int,
 ) -> tuple[int, int]:  # fmt: skip
-    """Cut the polygon to what the traced forms allow, for outputs up to `size` MVA. Counts vertices and circles."""
+    """Cut the polygon to what the traced forms allow, for outputs up to `size` MVA. Counts vertices and circles.
+
+    Where the `radius` has a ν, the site's ν is known to lie within that of the centre.
+    """
     polygon, noise, origin = path.polygon, NOISE * (1 + size), given.cases[case].origin
     arcs, source = given.arcs[origin], path.buses[depth]
     for place in range(depth + 1):
@@ -113,6 +116,11 @@ def outline(
         if arc.reverse < np.inf:
             count = keep_above(polygon, count, _sent(path.forms[place + 1], lumps[place + 1], arc, site), -arc.reverse)
         least, most = max(lowest - nu.error, lump.nu_lo), min(highest + nu.error, lump.nu_hi)
+        own = forms.nu  # at the top of the box's ν, which may say more than the source does through wide lumps
+        capped = Form(own.at + abs(own.on_nu) * radius.nu, own.on_p, own.on_q, 0.0, own.error)
+        is_capped = radius.nu > 0 and capped.at + capped.error < nu.at + nu.error
+        if is_capped:
+            most = min(most, capped.at + swing(capped, radius) + capped.error)
         for index in range(arc.first_meter, arc.end_meter):
             meter = given.meters[index]
             x, y = plus(p, meter.p_nu, nu), plus(q, meter.q_nu, nu)
@@ -126,6 +134,9 @@ def outline(
                 count = keep_within(polygon, count, y, -math.sqrt(room), math.sqrt(room))
             along_x = times(math.copysign(1.0, x.at), x)
             count = keep_below(polygon, count, beyond_rating(along_x, nu, meter.reach, max(nu.at, LEAST_NU)), 0.0)
+            if is_capped:
+                beyond = beyond_rating(along_x, capped, meter.reach, max(capped.at, LEAST_NU))
+                count = keep_below(polygon, count, beyond, 0.0)
             circle, circles = path.circles[circles], circles + 1
             store(circle.x, x)
             store(circle.y, y)
@@ -223,6 +234,7 @@ def shrink(given: Given, path: Path, case: int, depth: int, box: Record) -> bool
         blur = path.forms[depth].nu.error
         box.blur = blur if blur < MEANINGLESS else MEANINGLESS
         count, reach = draw_box(polygon, box, centre)
+        reach = Point(reach.p, reach.q, radius.nu)
         count = keep_within(polygon, count, site, box.nu_lo - centre.nu, box.nu_hi - centre.nu)
         count, circles = outline(given, path, lumps, case, depth, site, reach, 1.0, apparent(box), count, plain_int(0))
         count = cut_circles(polygon, count, path.circles[:circles], 1.0, 0.0, 4.0)
