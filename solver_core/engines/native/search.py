@@ -28,7 +28,7 @@ from .stopgap import Stopgap
 _PROVABLE_TIES = 4
 _LEAST_UNITS, _NARROW = 6, 48  # generators, and their variables
 _WIDEST_EXCHANGE = 3
-_ROUTES_WORK = 4e7
+_ROUTES_WORK, _ROUTES_GAIN = 4e7, 0.05  # a turn that lowers the ceiling by this share earns another
 _RUNG_GROWTH, _LONG_SECONDS = 8, 8.0  # a rung takes about so many times as long as the one before
 _FEWER_SHARE = 0.82  # of the gap: no plan with fewer changes is nearer than this to the bound
 _TOO_MANY = marked("There are too many sets of ties to prove this budget. The bound holds, but is not tight.")
@@ -160,14 +160,19 @@ class Search:
                     self._keep(found)
 
     def _route(self, most: int) -> None:
-        """The first call takes one ceiling, and each further one searches on."""
+        """The first call takes one ceiling, and each further one searches on while that pays."""
         if not can_route(self._flat, most) or self._runner.stopped():
             return
         work, best = _ROUTES_WORK if most in self._routes else 0.0, self._best(most)
         if most not in self._routes:
             self._routes = {most: Routes(self._flat, self._state, most)}
         enough = max(self._problem.cutoff, best.value + 0.9 * self._gap * abs(best.value) if best else -math.inf)
-        self._ceilings[most] = min(self._ceiling(most), self._routes[most].advance(work, enough, self._runner))
+        while True:
+            earlier = self._ceiling(most)
+            self._ceilings[most] = min(earlier, self._routes[most].advance(work, enough, self._runner))
+            gain, worthwhile = earlier - self._ceilings[most], _ROUTES_GAIN * abs(earlier)
+            if not (work and gain > worthwhile) or self._runner.stopped():
+                return
 
     def _climb(self, most: int) -> bool:
         """One rung. Before a long one that ends the search or nearly does, it makes sure of something to show."""
