@@ -27,10 +27,10 @@ USUAL = (
     "solver_core.engines.native.engine:_exercise",
     "solver_core.engines.sitemap.engine:_exercise",
     "solver_core.powerflow.connections:exercise_batch",
-    "solver_core.studies.flexible.run:_exercise",
 )
 EXERCISES = (
     *USUAL,
+    "solver_core.studies.flexible.run:_exercise",
     "solver_core.engines.native.engine:_exercise_with_faults",
     "solver_core.engines.sitemap.engine:_exercise_faults",
     "solver_core.engines.native.engine:_exercise_routes",
