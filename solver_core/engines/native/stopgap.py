@@ -18,7 +18,7 @@ from .layout import Flat
 from .routes.search import Routes, can_route
 from .runner import Runner
 
-GAP = 0.048
+GAP = 0.0495
 _LADDER_GAP = 0.01  # of the feeders that a move leaves alone, and of plans that beat the first by more than GAP
 _ROUTES_WORK = 5e6
 
