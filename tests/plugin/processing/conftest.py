@@ -49,7 +49,9 @@ def run(algorithms, project):
     run.context, run.log = QgsProcessingContext(), Log()
     run.context.setProject(project)
     run.layer = lambda where: QgsProcessingUtils.mapLayerFromString(where, run.context)
-    return run
+    yield run
+    # Left to the garbage collector, its layers would be closed during some later test, on any thread.
+    run.context.temporaryLayerStore().removeAllMapLayers()
 
 
 @pytest.fixture(scope="module")
