@@ -46,7 +46,8 @@ def legible(layer: ResultLayer, span: float, *, lines_tell: bool) -> ResultLayer
     else:
         rows = _joined(layer, _few_labels(layer, rows, span / LABELS_ACROSS), looks)
     # Sizes follow the number of features, so the style is that of the whole layer.
-    renderer, labeling = whole.renderer, whole.labeling
+    # Copies: deleting rules and symbols that Python made, and still holds, would corrupt memory.
+    renderer, labeling = whole.renderer.clone(), whole.labeling and whole.labeling.clone()
     if layer.geometry == "Point" and lines_tell:
         for rule in renderer.rootRule().children():
             if _is_graded(rule.filterExpression()):
