@@ -42,9 +42,9 @@ def test_an_infeasible_answer_is_no_error_and_writes_every_output(algorithms, ru
         assert "outcome" in run.layer(found["OUTPUT_OUTAGES"]).fields().names()
 
 
-def test_a_new_limit_is_labelled_and_has_its_colour_in_the_legend(qgis_app, monkeypatch, tmp_path):
-    from ropf_qgis.results.layers import layers_of, map_crs
-    from ropf_qgis.results.store import make_layers
+def test_a_new_limit_is_labelled_and_has_its_colour_in_the_legend(qgis_app, monkeypatch):
+    from ropf_qgis.results.layers import layers_of
+    from ropf_qgis.results.sketch import Sketch
     from solver_core.base.limits import LIMITS, MW, Limit
 
     network = twin_feeders()
@@ -53,10 +53,10 @@ def test_a_new_limit_is_labelled_and_has_its_colour_in_the_legend(qgis_app, monk
         limit = Limit("new", "New limit", at, "{} {} {}", MW, 1, read, lambda _: 0.0, colour="#123456", symbol="N ")
         monkeypatch.setitem(LIMITS, "new", limit)
         part = STUDIES["flow"].present(network, STUDIES["flow"].start(network, {}, Settings()))
-        layer = make_layers(layers_of(part), map_crs(part.maps[0]), tmp_path / f"{key}.gpkg")[key]
-        labels = [feature["label"] for feature in layer.getFeatures() if feature["limit"] == "new"]
+        layer = Sketch(next(one for one in layers_of(part) if one.key == key))
+        labels = [feature["label"] for feature in layer.features if feature["limit"] == "new"]
         assert labels and all(label.startswith("N ") and label.endswith(" MW") for label in labels)
-        (rule,) = (rule for rule in layer.renderer().rootRule().children() if rule.label() == "New limit")
+        (rule,) = (rule for rule in layer.renderer.rootRule().children() if rule.label() == "New limit")
         drawn = rule.symbol().symbolLayers()[-1]
         assert (drawn.strokeColor() if at == "node" else drawn.color()).name() == "#123456"
 
